@@ -1,0 +1,1 @@
+"""popsyn: a population synthesizer built on PostgreSQL."""

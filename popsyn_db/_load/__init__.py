@@ -1,0 +1,1 @@
+"""Step 1, load: input files become typed tables."""

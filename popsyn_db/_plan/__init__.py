@@ -1,0 +1,1 @@
+"""Step 2, plan: loaded tables become type lists, targets and work units."""

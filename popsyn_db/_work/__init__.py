@@ -1,0 +1,1 @@
+"""Step 3, work: workers fit and draw one unit at a time."""

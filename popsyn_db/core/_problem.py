@@ -1,0 +1,94 @@
+"""The one problem that every method takes and the one result that it returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """Targets for a run of neighbouring cells.
+
+    Attributes:
+        cells: The control's columns in `Problem.profiles` and `Problem.counts`.
+        targets: Geographies × cells. NaN leaves a cell free in that geography.
+        geography: For a parent level, each zone's row in `targets`. None for the zones' own.
+        is_sum: The cell adds a value, such as income, where others count records.
+    """
+
+    name: str
+    of: Literal["households", "persons"]
+    cells: slice
+    targets: Floats
+    geography: Ints | None = None
+    importance: float = 1.0
+    is_sum: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Zones to fill from one list of household types.
+
+    A *profile* is a cell of the joint household table or of the joint person table: the
+    records that fall in the same control cells. A *type* is the sample households that have
+    the same household profile and the same person profiles. Only profiles that occur are
+    listed, so the joint tables are sparse however many controls there are.
+
+    Attributes:
+        members: Types × profiles: 1 for the household's profile, and its persons in each.
+        profiles: Profiles × cells: what one record of the profile adds to each cell.
+        is_person: For each profile, whether it is of persons.
+        prior: For each type, the sum of its households' sample weights.
+        totals: For each zone, its households. Always met exactly.
+        controls: In the order of their cells, which together are all the cells.
+        records: For each type, its number of sample households. None means one each.
+        borrowed: For each type, whether it comes from outside the zones' area.
+        region_share: For each profile, its share of the region's households or persons.
+            Needed only with `borrowed`.
+    """
+
+    members: sparse.csr_array
+    profiles: sparse.csr_array
+    is_person: Bools
+    prior: Floats
+    totals: Ints
+    controls: tuple[Control, ...]
+    records: Ints | None = None
+    borrowed: Bools | None = None
+    region_share: Floats | None = None
+
+    @cached_property
+    def counts(self) -> sparse.csr_array:
+        """Types × cells: what one household of each type adds to each cell."""
+        return sparse.csr_array(self.members @ self.profiles)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Weights and whole households for each zone, and how well they fit.
+
+    Attributes:
+        weights: Zones × types, fractional.
+        copies: Zones × types, whole. Each row adds up to the zone's total.
+        converged: For each zone, whether the fit met its stopping rule.
+        iterations: For each zone, the iterations that the fit took.
+        delta: For each zone, the weights' mean absolute relative difference δ.
+        chi2: For each zone, χ² of the drawn households. NaN where it has no meaning.
+        p: For each zone, the upper tail probability of `chi2`.
+    """
+
+    weights: Floats
+    copies: Ints
+    converged: Bools
+    iterations: Ints
+    delta: Floats
+    chi2: Floats
+    p: Floats
