@@ -1,0 +1,559 @@
+"""The tables of the schema popsyn."""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "area_types",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column("area_index", sa.Integer(), nullable=False, comment="The area's number, from 0."),
+        sa.Column(
+            "position",
+            sa.Integer(),
+            nullable=False,
+            comment="The type's place in the area's list, from 1.",
+        ),
+        sa.Column("type", sa.Integer(), nullable=False, comment="The type, in types."),
+        sa.Column(
+            "borrowed",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether its households come from other areas.",
+        ),
+        sa.Column("weight", sa.Double(), nullable=False, comment="The sum of weights."),
+        sa.Column(
+            "records",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=False,
+            comment="Its households, as _record in the sample.",
+        ),
+        sa.Column(
+            "weights",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="Their sample weights; scaled down if borrowed.",
+        ),
+        sa.Column(
+            "persons",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=False,
+            comment="Their numbers of persons.",
+        ),
+        schema="popsyn",
+        comment="Each area's sparse list of types, with the sample households of each. Each version's rows are in the child area_types_N.",
+    )
+    op.create_table(
+        "marginals",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "level",
+            sa.Integer(),
+            nullable=False,
+            comment="0 for zones, else a subscript in versions.levels.",
+        ),
+        sa.Column("geography", sa.Text(), nullable=False, comment="The id of the zone or parent."),
+        sa.Column(
+            "given",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="For each cell, the number in the input; NaN for none.",
+        ),
+        sa.Column(
+            "target",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="For each cell, the number after scaling; NaN for none.",
+        ),
+        schema="popsyn",
+        comment="The numbers to meet, one row a geography. Each version's rows are in the child marginals_N.",
+    )
+    op.create_table(
+        "profiles",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column("profile", sa.Integer(), nullable=False, comment="The profile's number, from 0."),
+        sa.Column("is_person", sa.Boolean(), nullable=False, comment="Whether it is of persons."),
+        sa.Column(
+            "cells",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=False,
+            comment="The cells that such a record adds to.",
+        ),
+        sa.Column(
+            "amounts",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="What it adds to each.",
+        ),
+        sa.Column(
+            "region_share",
+            sa.Double(),
+            nullable=True,
+            comment="Its share of the sample's weighted households or persons.",
+        ),
+        schema="popsyn",
+        comment="The cells of the joint tables: sets of control cells that sample records fall in. Each version's rows are in the child profiles_N.",
+    )
+    op.create_table(
+        "runs",
+        sa.Column(
+            "id",
+            sa.Integer(),
+            sa.Identity(always=False),
+            nullable=False,
+            comment="The row's number.",
+        ),
+        sa.Column("name", sa.Text(), nullable=False, comment="The run's name and its schema's."),
+        sa.Column(
+            "published",
+            sa.Integer(),
+            nullable=True,
+            comment="The number of the version that the views show.",
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("name"),
+        schema="popsyn",
+        comment="Named populations. Each has a schema of its name with the views of its published version.",
+    )
+    op.create_table(
+        "samples",
+        sa.Column(
+            "id",
+            sa.Integer(),
+            sa.Identity(always=False),
+            nullable=False,
+            comment="The row's number.",
+        ),
+        sa.Column(
+            "fingerprint", sa.Text(), nullable=False, comment="Hash of its sources and settings."
+        ),
+        sa.Column(
+            "household_columns",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="The households' columns.",
+        ),
+        sa.Column(
+            "person_columns",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="The persons' columns; none without a person sample.",
+        ),
+        sa.Column(
+            "findings",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="Warnings about the records, repeated for each version.",
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("fingerprint"),
+        schema="popsyn",
+        comment="Samples, filtered and with derived columns, in sample_households_N and sample_persons_N.",
+    )
+    op.create_table(
+        "sources",
+        sa.Column(
+            "id",
+            sa.Integer(),
+            sa.Identity(always=False),
+            nullable=False,
+            comment="The row's number.",
+        ),
+        sa.Column(
+            "fingerprint",
+            sa.Text(),
+            nullable=False,
+            comment="Hash of the content and of how it was read.",
+        ),
+        sa.Column("sha256", sa.Text(), nullable=False, comment="SHA-256 of the file."),
+        sa.Column("label", sa.Text(), nullable=False, comment="The file, as the project named it."),
+        sa.Column("rows", sa.BigInteger(), nullable=False, comment="Rows loaded."),
+        sa.Column(
+            "columns",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="Each column's SQL name, header and type.",
+        ),
+        sa.Column(
+            "notes",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="What the user should know about how it was read.",
+        ),
+        sa.Column(
+            "loaded_at",
+            postgresql.TIMESTAMP(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+            comment="When it was loaded.",
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("fingerprint"),
+        schema="popsyn",
+        comment="Input tables that have been loaded. The rows of each are in source_N.",
+    )
+    op.create_table(
+        "synthetic_households",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "household_id", sa.Integer(), nullable=False, comment="The household's id, from 1."
+        ),
+        sa.Column(
+            "zone_index",
+            sa.Integer(),
+            nullable=False,
+            comment="The zone's place among the version's zones, from 0.",
+        ),
+        sa.Column(
+            "record",
+            sa.Integer(),
+            nullable=False,
+            comment="The sample household, as _record in the sample.",
+        ),
+        sa.Column(
+            "persons_before",
+            sa.Integer(),
+            nullable=False,
+            comment="Persons in the zone's earlier households.",
+        ),
+        schema="popsyn",
+        comment="The population: each household is a copy of a sample household. Each version's rows are in the child synthetic_households_N.",
+    )
+    op.create_table(
+        "types",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column("type", sa.Integer(), nullable=False, comment="The type's number, from 0."),
+        sa.Column(
+            "profiles",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=False,
+            comment="The household's profile, then each person's.",
+        ),
+        schema="popsyn",
+        comment="Sample households that count alike in every control. Each version's rows are in the child types_N.",
+    )
+    op.create_table(
+        "weights",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "zone_index",
+            sa.Integer(),
+            nullable=False,
+            comment="The zone's place among the version's zones, from 0.",
+        ),
+        sa.Column(
+            "positions",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=True,
+            comment="Positions in area_types; null for all, in order.",
+        ),
+        sa.Column(
+            "weights",
+            postgresql.ARRAY(sa.REAL()),
+            nullable=False,
+            comment="The weight of the type at each position.",
+        ),
+        schema="popsyn",
+        comment="Fitted weights, one row a zone. Each version's rows are in the child weights_N.",
+    )
+    op.create_table(
+        "zone_fits",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "zone_index",
+            sa.Integer(),
+            nullable=False,
+            comment="The zone's place among the version's zones, from 0.",
+        ),
+        sa.Column("persons", sa.Integer(), nullable=False, comment="Persons in its households."),
+        sa.Column(
+            "converged",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether the fit met its stopping rule.",
+        ),
+        sa.Column("iterations", sa.Integer(), nullable=False, comment="Iterations of the fit."),
+        sa.Column(
+            "delta",
+            sa.Double(),
+            nullable=False,
+            comment="Mean absolute relative difference of the weights; NaN for none.",
+        ),
+        sa.Column(
+            "chi2",
+            sa.Double(),
+            nullable=False,
+            comment="Chi-square of the drawn households; NaN for none.",
+        ),
+        sa.Column(
+            "p",
+            sa.Double(),
+            nullable=False,
+            comment="Upper tail probability of chi2; NaN for none.",
+        ),
+        sa.Column(
+            "weighted",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="For each cell, what the weights add up to.",
+        ),
+        sa.Column(
+            "result",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="For each cell, what the households add up to.",
+        ),
+        schema="popsyn",
+        comment="How each zone came out. Each version's rows are in the child zone_fits_N.",
+    )
+    op.create_table(
+        "zones",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "zone_index",
+            sa.Integer(),
+            nullable=False,
+            comment="The zone's place among the version's zones, from 0.",
+        ),
+        sa.Column("zone", sa.Text(), nullable=False, comment="The zone's id."),
+        sa.Column(
+            "area", sa.Text(), nullable=False, comment="Its area's id, as the sample writes it."
+        ),
+        sa.Column(
+            "area_index", sa.Integer(), nullable=False, comment="Its area, as in area_types."
+        ),
+        sa.Column(
+            "parents",
+            postgresql.ARRAY(sa.Text()),
+            nullable=False,
+            comment="Its parent's id at each of versions.levels.",
+        ),
+        sa.Column("unit", sa.Integer(), nullable=False, comment="The unit that fills it."),
+        sa.Column("households", sa.Integer(), nullable=False, comment="Its household total."),
+        sa.Column(
+            "households_before",
+            sa.Integer(),
+            nullable=False,
+            comment="Its households' ids start after this.",
+        ),
+        sa.Column(
+            "persons_before",
+            sa.BigInteger(),
+            nullable=True,
+            comment="Its persons' ids start after this, once finished.",
+        ),
+        schema="popsyn",
+        comment="Where households are placed. Each version's rows are in the child zones_N.",
+    )
+    op.create_table(
+        "versions",
+        sa.Column(
+            "id",
+            sa.Integer(),
+            sa.Identity(always=False),
+            nullable=False,
+            comment="The row's number.",
+        ),
+        sa.Column("run_id", sa.Integer(), nullable=False, comment="The run, in runs."),
+        sa.Column(
+            "number",
+            sa.Integer(),
+            nullable=False,
+            comment="1 for the run's first version, and so on.",
+        ),
+        sa.Column(
+            "fingerprint", sa.Text(), nullable=False, comment="Hash of the inputs and settings."
+        ),
+        sa.Column(
+            "state", sa.Text(), nullable=False, comment="working, finished, failed or cancelled."
+        ),
+        sa.Column("method", sa.Text(), nullable=False, comment="The method used."),
+        sa.Column(
+            "seed", sa.BigInteger(), nullable=False, comment="The seed of the random streams."
+        ),
+        sa.Column(
+            "release", sa.Text(), nullable=False, comment="The release of popsyn that planned it."
+        ),
+        sa.Column(
+            "project", postgresql.JSONB(), nullable=False, comment="The project file's settings."
+        ),
+        sa.Column(
+            "inputs",
+            postgresql.JSONB(),
+            nullable=False,
+            comment="Each input's key in the project, file, SHA-256 and source.",
+        ),
+        sa.Column("sample", sa.Integer(), nullable=False, comment="The sample, in samples."),
+        sa.Column(
+            "levels",
+            postgresql.ARRAY(sa.Text()),
+            nullable=False,
+            comment="The names of the parent levels.",
+        ),
+        sa.Column(
+            "households", sa.BigInteger(), nullable=False, comment="Households in all zones."
+        ),
+        sa.Column(
+            "persons",
+            sa.BigInteger(),
+            nullable=True,
+            comment="Persons in all zones, once finished.",
+        ),
+        sa.Column("error", sa.Text(), nullable=True, comment="Why it failed."),
+        sa.Column(
+            "submitted_at",
+            postgresql.TIMESTAMP(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+            comment="When it was planned.",
+        ),
+        sa.Column(
+            "finished_at",
+            postgresql.TIMESTAMP(timezone=True),
+            nullable=True,
+            comment="When it was published.",
+        ),
+        sa.ForeignKeyConstraint(
+            ["run_id"],
+            ["popsyn.runs.id"],
+        ),
+        sa.ForeignKeyConstraint(
+            ["sample"],
+            ["popsyn.samples.id"],
+        ),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("run_id", "number"),
+        schema="popsyn",
+        comment="One synthesis of a run, from fixed inputs and settings.",
+    )
+    op.create_table(
+        "cells",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "cell",
+            sa.Integer(),
+            autoincrement=False,
+            nullable=False,
+            comment="The cell's subscript in arrays over cells, from 1.",
+        ),
+        sa.Column("control", sa.Text(), nullable=False, comment="The control's name."),
+        sa.Column("category", sa.Text(), nullable=False, comment="The cell's label."),
+        sa.Column(
+            "of", sa.Text(), nullable=False, comment="What it counts: households or persons."
+        ),
+        sa.Column(
+            "level",
+            sa.Integer(),
+            nullable=False,
+            comment="0 for zones, else a subscript in versions.levels.",
+        ),
+        sa.Column("importance", sa.Double(), nullable=False, comment="The control's importance."),
+        sa.Column(
+            "is_sum",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether it adds a value, where others count records.",
+        ),
+        sa.ForeignKeyConstraint(["version_id"], ["popsyn.versions.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("version_id", "cell"),
+        schema="popsyn",
+        comment="The cells of a version's controls.",
+    )
+    op.create_table(
+        "findings",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "position",
+            sa.Integer(),
+            autoincrement=False,
+            nullable=False,
+            comment="The finding's place in the list, from 0.",
+        ),
+        sa.Column("severity", sa.Text(), nullable=False, comment="warning or note."),
+        sa.Column("kind", sa.Text(), nullable=False, comment="The kind of fault."),
+        sa.Column("message", sa.Text(), nullable=False, comment="What was found, and the mend."),
+        sa.Column(
+            "count",
+            sa.BigInteger(),
+            nullable=False,
+            comment="How many rows, zones or cells it concerns.",
+        ),
+        sa.Column(
+            "examples", postgresql.ARRAY(sa.Text()), nullable=False, comment="A few of them."
+        ),
+        sa.ForeignKeyConstraint(["version_id"], ["popsyn.versions.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("version_id", "position"),
+        schema="popsyn",
+        comment="What the checks of a version's inputs found, worst first.",
+    )
+    op.create_table(
+        "units",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "unit",
+            sa.Integer(),
+            autoincrement=False,
+            nullable=False,
+            comment="The unit's number, from 0.",
+        ),
+        sa.Column(
+            "area_index", sa.Integer(), nullable=False, comment="The area, as in area_types."
+        ),
+        sa.Column("zones", sa.Integer(), nullable=False, comment="Its zones."),
+        sa.Column("households", sa.BigInteger(), nullable=False, comment="Its households."),
+        sa.Column(
+            "state",
+            sa.Text(),
+            server_default="waiting",
+            nullable=False,
+            comment="waiting, done or failed.",
+        ),
+        sa.Column(
+            "starts",
+            sa.Integer(),
+            server_default=sa.text("0"),
+            nullable=False,
+            comment="How often a worker began it.",
+        ),
+        sa.Column(
+            "failures",
+            sa.Integer(),
+            server_default=sa.text("0"),
+            nullable=False,
+            comment="How often it ended in an error.",
+        ),
+        sa.Column("error", sa.Text(), nullable=True, comment="The last error."),
+        sa.Column(
+            "worker",
+            sa.Text(),
+            nullable=True,
+            comment="Host and process of the last worker to begin it.",
+        ),
+        sa.Column(
+            "started_at",
+            postgresql.TIMESTAMP(timezone=True),
+            nullable=True,
+            comment="When a worker last began it.",
+        ),
+        sa.Column(
+            "finished_at",
+            postgresql.TIMESTAMP(timezone=True),
+            nullable=True,
+            comment="When it was done.",
+        ),
+        sa.ForeignKeyConstraint(["version_id"], ["popsyn.versions.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("version_id", "unit"),
+        schema="popsyn",
+        comment="The pieces of a version's work: zones of one area, fitted and drawn in one transaction.",
+    )
+    # Compressing fitted numbers takes long and saves almost nothing.
+    op.execute("alter table popsyn.weights alter weights set storage external")
+    op.execute("alter table popsyn.weights alter positions set storage external")
+    op.execute("comment on schema popsyn is 'The inputs, work and results of popsyn.'")
+    op.execute("comment on table popsyn.alembic_version is 'The last migration applied.'")
+    op.execute("comment on column popsyn.alembic_version.version_num is 'Its revision.'")

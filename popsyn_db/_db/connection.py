@@ -1,0 +1,71 @@
+"""Choosing the database and connecting to it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.rows import namedtuple_row
+
+from popsyn_db._db.queries import Connection, execute
+from popsyn_db._errors import DatabaseError, InputError
+
+URL_VARIABLE = "POPSYN_DATABASE_URL"
+
+
+def given_url(url: str | None) -> str | None:
+    """The user's own database, from the argument or the environment; None for the embedded."""
+    url = url or os.environ.get(URL_VARIABLE)
+    if not url:
+        return None
+    url = re.sub(r"^postgresql\+\w+://", "postgresql://", url.strip())  # SQLAlchemy's spelling
+    try:
+        parts = conninfo_to_dict(url)
+    except psycopg.ProgrammingError:
+        parts = None  # libpq's message would repeat the password
+    # An unescaped @ or / in a password moves part of it into the host or port.
+    if (
+        parts is None
+        or "@" in str(parts.get("host", "")).partition("/")[0]
+        or not re.fullmatch(r"[\d,]*", str(parts.get("port", "")))
+    ):
+        raise InputError(
+            "The database URL cannot be read. Write it as postgresql://USER:PASSWORD@HOST:PORT/"
+            "DATABASE, with any @, /, % or space in the password percent-encoded."
+        )
+    return url
+
+
+@contextmanager
+def server(url: str | None) -> Iterator[str]:
+    """The URL of a running server. The embedded one runs for as long as this lasts."""
+    if url := given_url(url):
+        yield url
+        return
+    from popsyn_db._db import embedded
+
+    with embedded.use() as url:
+        yield url
+
+
+def plain_connection(url: str) -> Connection:
+    """A connection in autocommit mode with the server's own settings, for users' queries."""
+    try:
+        return psycopg.connect(
+            url, autocommit=True, client_encoding="utf8", fallback_application_name="popsyn"
+        )
+    except psycopg.OperationalError as error:
+        raise DatabaseError(
+            f"Cannot connect to PostgreSQL: {str(error).strip()}\n"
+            f"Check --database-url or {URL_VARIABLE}; without them popsyn uses its own database."
+        ) from None
+
+
+def connect(url: str) -> Connection:
+    """A connection for popsyn's own queries: autocommit, with rows as named tuples."""
+    conn = plain_connection(url)
+    conn.row_factory = namedtuple_row
+    execute(conn, "database.settings")
+    return conn

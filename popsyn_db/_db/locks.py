@@ -1,0 +1,36 @@
+"""Advisory locks. PostgreSQL frees them the moment their holder dies, so nobody waits one out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from popsyn_db._db.queries import Connection, execute, scalar
+
+Key = tuple[int, int]
+
+# A lock's first number is this plus a version's id, clear of other programs' small numbers.
+BASE = 0x50530000
+
+UPGRADE: Key = (BASE, 0)
+SUBMIT: Key = (BASE, 1)
+RESCUE: Key = (BASE, 2)
+
+
+def of_step(version: int, step: int) -> Key:
+    """Held by the worker that is doing a unit of the version, or publishing it."""
+    return BASE + version, step
+
+
+def try_for_session(conn: Connection, key: Key) -> bool:
+    """Take the lock until the connection closes, unless another has it."""
+    return bool(scalar(conn, "database.try_lock", high=key[0], low=key[1]))
+
+
+def for_transaction(conn: Connection, key: Key) -> None:
+    execute(conn, "database.lock_for_transaction", high=key[0], low=key[1])
+
+
+@contextmanager
+def held(conn: Connection, key: Key) -> Iterator[None]:
+    with conn.transaction():
+        for_transaction(conn, key)
+        yield

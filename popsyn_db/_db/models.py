@@ -1,0 +1,212 @@
+"""Our tables as the migrations must leave them. `alembic revision --autogenerate` reads this."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import BigInteger, Boolean, Double, Integer, Text
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB, REAL, TIMESTAMP
+
+metadata = sa.MetaData(schema="popsyn")
+
+_TIME = TIMESTAMP(timezone=True)
+_NOW = sa.text("now()")
+_ZERO = sa.text("0")
+_ZONE = "The zone's place among the version's zones, from 0."
+
+
+def _table(name: str, comment: str, *parts: Any) -> None:
+    sa.Table(name, metadata, *parts, comment=comment)
+
+
+def _column(name: str, kind: Any, comment: str, *parts: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, *parts, comment=comment, **{"nullable": False, **options})
+
+
+def _optional(name: str, kind: Any, comment: str, *parts: Any) -> sa.Column[Any]:
+    return _column(name, kind, comment, *parts, nullable=True)
+
+
+def _key(name: str, comment: str) -> sa.Column[Any]:
+    return _column(name, Integer, comment, primary_key=True, autoincrement=False)
+
+
+def _id() -> sa.Column[Any]:
+    return _column("id", Integer, "The row's number.", sa.Identity(), primary_key=True)
+
+
+def _of_version() -> sa.Column[Any]:
+    link = sa.ForeignKey("versions.id", ondelete="CASCADE")
+    return _column("version_id", Integer, "The version, in versions.", link, primary_key=True)
+
+
+def _bulk_table(name: str, comment: str, *parts: Any) -> None:
+    """A table whose rows live in one child table a version: see `version_tables`."""
+    version = _column("version_id", Integer, "The version, in versions.")
+    _table(name, f"{comment} Each version's rows are in the child {name}_N.", version, *parts)
+
+
+_table(
+    "sources",
+    "Input tables that have been loaded. The rows of each are in source_N.",
+    _id(),
+    _column("fingerprint", Text, "Hash of the content and of how it was read.", unique=True),
+    _column("sha256", Text, "SHA-256 of the file."),
+    _column("label", Text, "The file, as the project named it."),
+    _column("rows", BigInteger, "Rows loaded."),
+    _column("columns", JSONB, "Each column's SQL name, header and type."),
+    _column("notes", JSONB, "What the user should know about how it was read."),
+    _column("loaded_at", _TIME, "When it was loaded.", server_default=_NOW),
+)
+_table(
+    "samples",
+    "Samples, filtered and with derived columns, in sample_households_N and sample_persons_N.",
+    _id(),
+    _column("fingerprint", Text, "Hash of its sources and settings.", unique=True),
+    _column("household_columns", JSONB, "The households' columns."),
+    _column("person_columns", JSONB, "The persons' columns; none without a person sample."),
+    _column("findings", JSONB, "Warnings about the records, repeated for each version."),
+)
+_table(
+    "runs",
+    "Named populations. Each has a schema of its name with the views of its published version.",
+    _id(),
+    _column("name", Text, "The run's name and its schema's.", unique=True),
+    _optional("published", Integer, "The number of the version that the views show."),
+)
+_table(
+    "versions",
+    "One synthesis of a run, from fixed inputs and settings.",
+    _id(),
+    _column("run_id", Integer, "The run, in runs.", sa.ForeignKey("runs.id")),
+    _column("number", Integer, "1 for the run's first version, and so on."),
+    _column("fingerprint", Text, "Hash of the inputs and settings."),
+    _column("state", Text, "working, finished, failed or cancelled."),
+    _column("method", Text, "The method used."),
+    _column("seed", BigInteger, "The seed of the random streams."),
+    _column("release", Text, "The release of popsyn that planned it."),
+    _column("project", JSONB, "The project file's settings."),
+    _column("inputs", JSONB, "Each input's key in the project, file, SHA-256 and source."),
+    _column("sample", Integer, "The sample, in samples.", sa.ForeignKey("samples.id")),
+    _column("levels", ARRAY(Text), "The names of the parent levels."),
+    _column("households", BigInteger, "Households in all zones."),
+    _optional("persons", BigInteger, "Persons in all zones, once finished."),
+    _optional("error", Text, "Why it failed."),
+    _column("submitted_at", _TIME, "When it was planned.", server_default=_NOW),
+    _optional("finished_at", _TIME, "When it was published."),
+    sa.UniqueConstraint("run_id", "number"),
+)
+_table(
+    "findings",
+    "What the checks of a version's inputs found, worst first.",
+    _of_version(),
+    _key("position", "The finding's place in the list, from 0."),
+    _column("severity", Text, "warning or note."),
+    _column("kind", Text, "The kind of fault."),
+    _column("message", Text, "What was found, and the mend."),
+    _column("count", BigInteger, "How many rows, zones or cells it concerns."),
+    _column("examples", ARRAY(Text), "A few of them."),
+)
+_table(
+    "cells",
+    "The cells of a version's controls.",
+    _of_version(),
+    _key("cell", "The cell's subscript in arrays over cells, from 1."),
+    _column("control", Text, "The control's name."),
+    _column("category", Text, "The cell's label."),
+    _column("of", Text, "What it counts: households or persons."),
+    _column("level", Integer, "0 for zones, else a subscript in versions.levels."),
+    _column("importance", Double, "The control's importance."),
+    _column("is_sum", Boolean, "Whether it adds a value, where others count records."),
+)
+_table(
+    "units",
+    "The pieces of a version's work: zones of one area, fitted and drawn in one transaction.",
+    _of_version(),
+    _key("unit", "The unit's number, from 0."),
+    _column("area_index", Integer, "The area, as in area_types."),
+    _column("zones", Integer, "Its zones."),
+    _column("households", BigInteger, "Its households."),
+    _column("state", Text, "waiting, done or failed.", server_default="waiting"),
+    _column("starts", Integer, "How often a worker began it.", server_default=_ZERO),
+    _column("failures", Integer, "How often it ended in an error.", server_default=_ZERO),
+    _optional("error", Text, "The last error."),
+    _optional("worker", Text, "Host and process of the last worker to begin it."),
+    _optional("started_at", _TIME, "When a worker last began it."),
+    _optional("finished_at", _TIME, "When it was done."),
+)
+_bulk_table(
+    "zones",
+    "Where households are placed.",
+    _column("zone_index", Integer, _ZONE),
+    _column("zone", Text, "The zone's id."),
+    _column("area", Text, "Its area's id, as the sample writes it."),
+    _column("area_index", Integer, "Its area, as in area_types."),
+    _column("parents", ARRAY(Text), "Its parent's id at each of versions.levels."),
+    _column("unit", Integer, "The unit that fills it."),
+    _column("households", Integer, "Its household total."),
+    _column("households_before", Integer, "Its households' ids start after this."),
+    _optional("persons_before", BigInteger, "Its persons' ids start after this, once finished."),
+)
+_bulk_table(
+    "marginals",
+    "The numbers to meet, one row a geography.",
+    _column("level", Integer, "0 for zones, else a subscript in versions.levels."),
+    _column("geography", Text, "The id of the zone or parent."),
+    _column("given", ARRAY(Double), "For each cell, the number in the input; NaN for none."),
+    _column("target", ARRAY(Double), "For each cell, the number after scaling; NaN for none."),
+)
+_bulk_table(
+    "profiles",
+    "The cells of the joint tables: sets of control cells that sample records fall in.",
+    _column("profile", Integer, "The profile's number, from 0."),
+    _column("is_person", Boolean, "Whether it is of persons."),
+    _column("cells", ARRAY(Integer), "The cells that such a record adds to."),
+    _column("amounts", ARRAY(Double), "What it adds to each."),
+    _optional("region_share", Double, "Its share of the sample's weighted households or persons."),
+)
+_bulk_table(
+    "types",
+    "Sample households that count alike in every control.",
+    _column("type", Integer, "The type's number, from 0."),
+    _column("profiles", ARRAY(Integer), "The household's profile, then each person's."),
+)
+_bulk_table(
+    "area_types",
+    "Each area's sparse list of types, with the sample households of each.",
+    _column("area_index", Integer, "The area's number, from 0."),
+    _column("position", Integer, "The type's place in the area's list, from 1."),
+    _column("type", Integer, "The type, in types."),
+    _column("borrowed", Boolean, "Whether its households come from other areas."),
+    _column("weight", Double, "The sum of weights."),
+    _column("records", ARRAY(Integer), "Its households, as _record in the sample."),
+    _column("weights", ARRAY(Double), "Their sample weights; scaled down if borrowed."),
+    _column("persons", ARRAY(Integer), "Their numbers of persons."),
+)
+_bulk_table(
+    "weights",
+    "Fitted weights, one row a zone.",
+    _column("zone_index", Integer, _ZONE),
+    _optional("positions", ARRAY(Integer), "Positions in area_types; null for all, in order."),
+    _column("weights", ARRAY(REAL), "The weight of the type at each position."),
+)
+_bulk_table(
+    "synthetic_households",
+    "The population: each household is a copy of a sample household.",
+    _column("household_id", Integer, "The household's id, from 1."),
+    _column("zone_index", Integer, _ZONE),
+    _column("record", Integer, "The sample household, as _record in the sample."),
+    _column("persons_before", Integer, "Persons in the zone's earlier households."),
+)
+_bulk_table(
+    "zone_fits",
+    "How each zone came out.",
+    _column("zone_index", Integer, _ZONE),
+    _column("persons", Integer, "Persons in its households."),
+    _column("converged", Boolean, "Whether the fit met its stopping rule."),
+    _column("iterations", Integer, "Iterations of the fit."),
+    _column("delta", Double, "Mean absolute relative difference of the weights; NaN for none."),
+    _column("chi2", Double, "Chi-square of the drawn households; NaN for none."),
+    _column("p", Double, "Upper tail probability of chi2; NaN for none."),
+    _column("weighted", ARRAY(Double), "For each cell, what the weights add up to."),
+    _column("result", ARRAY(Double), "For each cell, what the households add up to."),
+)

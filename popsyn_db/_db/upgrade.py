@@ -1,0 +1,77 @@
+"""Bringing a database's tables up to this release, by the Alembic migrations."""
+
+from typing import TYPE_CHECKING
+
+import psycopg
+
+from popsyn_db._db import locks
+from popsyn_db._db.connection import connect
+from popsyn_db._db.queries import Connection, scalar, shipped_folder
+from popsyn_db._errors import DatabaseError
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+OLDEST_SERVER = 15
+
+
+def known_revisions() -> list[str]:
+    """Oldest first. A file's name starts with its revision, so this needs no slow import."""
+    files = (shipped_folder("migrations") / "versions").glob("[0-9]*.py")
+    return sorted(file.name.partition("_")[0] for file in files)
+
+
+def stored_revision(conn: Connection) -> str | None:
+    return scalar(conn, "database.revision") if scalar(conn, "database.has_revision") else None
+
+
+def alembic_config(url: str) -> "Config":
+    from alembic.config import Config
+
+    config = Config(attributes={"url": url})
+    folder = str(shipped_folder("migrations"))
+    config.set_main_option("script_location", folder.replace("%", "%%"))
+    return config
+
+
+def upgrade(url: str) -> str:
+    """Apply the migrations that the database lacks, and return its revision."""
+    head = known_revisions()[-1]
+    with connect(url) as conn:
+        if stored_revision(conn) == head:
+            return head
+        with locks.held(conn, locks.UPGRADE):
+            _refuse_unusable(conn)
+            _migrate(url)
+    return head
+
+
+def _refuse_unusable(conn: Connection) -> None:
+    server = conn.info.server_version // 10_000
+    if server < OLDEST_SERVER:
+        raise DatabaseError(f"popsyn needs PostgreSQL {OLDEST_SERVER} or later; this is {server}.")
+    if conn.info.parameter_status("server_encoding") != "UTF8":
+        raise DatabaseError(
+            "popsyn needs a UTF-8 database, so that ids and labels come out as they went in. "
+            "Make one with: createdb --encoding UTF8 --template template0 NAME"
+        )
+    revision = stored_revision(conn)
+    if revision is not None and revision not in known_revisions():
+        raise DatabaseError(
+            f"A newer popsyn has upgraded this database (to revision {revision}; this release "
+            f"knows up to {known_revisions()[-1]}). Upgrade popsyn here. Nothing was changed."
+        )
+
+
+def _migrate(url: str) -> None:
+    from alembic import command
+    from sqlalchemy.exc import DBAPIError
+
+    try:
+        command.upgrade(alembic_config(url), "head")
+    except (DBAPIError, psycopg.Error) as error:
+        cause = getattr(error, "orig", error)
+        raise DatabaseError(
+            f"Could not make or upgrade popsyn's tables: {cause}\nRun `popsyn db upgrade` as a "
+            "role that may create schemas in this database and that owns popsyn's, if they exist."
+        ) from None

@@ -1,0 +1,33 @@
+"""The child tables that hold one version's rows."""
+
+from psycopg import sql
+
+from popsyn_db._db.queries import Connection, execute, table
+
+PARENTS = (
+    "zones",
+    "marginals",
+    "profiles",
+    "types",
+    "area_types",
+    "weights",
+    "synthetic_households",
+    "zone_fits",
+)
+
+
+def tables_of(version: int) -> dict[str, sql.Identifier]:
+    """Each parent's child, as values for a query's placeholders."""
+    return {parent: table(f"{parent}_{version}") for parent in PARENTS}
+
+
+def create_tables(conn: Connection, version: int) -> None:
+    for parent, child in tables_of(version).items():
+        execute(
+            conn,
+            "database.create_version_table",
+            child=child,
+            parent=table(parent),
+            version=version,
+            comment=f"The rows of {parent} for the version with id {version}.",
+        )
