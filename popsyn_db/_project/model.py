@@ -1,0 +1,187 @@
+"""The tables and keys of a project file."""
+
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictStr,
+    field_validator,
+    model_validator,
+)
+
+from popsyn_db._columns import MAX_NAME_BYTES
+from popsyn_db._project.source import Source
+
+MAX_CONTROLS = 500
+MAX_CELLS = 10_000
+MAX_SEED = 2**63 - 1
+
+_OUR_SCHEMAS = ("public", "information_schema", "popsyn", "popsyn_queue")
+_VIEW_COLUMNS = ("household_id", "zone", "sample_id", "borrowed")
+_FROZEN = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
+
+
+def _filled(text: str) -> str:
+    if not text.strip():
+        raise ValueError("is empty")
+    return text
+
+
+def _as_list(value: Any) -> Any:
+    if not isinstance(value, str | list | tuple):
+        raise ValueError("must be a column's name in quotes, or a list of them")
+    return [value] if isinstance(value, str) else value
+
+
+def _some(columns: tuple[str, ...]) -> tuple[str, ...]:
+    if not columns:
+        raise ValueError("must name at least one column")
+    return columns
+
+
+def _sql_name(name: str) -> str:
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise ValueError("must not hold tabs, line breaks or other control characters")
+    if (size := len(name.encode())) > MAX_NAME_BYTES:
+        raise ValueError(f"is {size} bytes long, and PostgreSQL keeps {MAX_NAME_BYTES}. Shorten it")
+    return name
+
+
+def _run_name(name: str) -> str:
+    if name in _OUR_SCHEMAS or name.startswith("pg_"):
+        raise ValueError(
+            f"a run gets a schema of its name, and {name!r} is kept for PostgreSQL or popsyn. "
+            "Choose another"
+        )
+    return name
+
+
+def _level_name(name: str) -> str:
+    if name.lower() in _VIEW_COLUMNS:
+        raise ValueError(
+            f"a level gets a column in the households view, which has {name.lower()!r} already. "
+            "Give the level another name"
+        )
+    return name
+
+
+Text = Annotated[StrictStr, AfterValidator(_filled)]
+OptionalColumns = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Columns = Annotated[OptionalColumns, AfterValidator(_some)]
+LevelName = Annotated[Text, AfterValidator(_sql_name), AfterValidator(_level_name)]
+
+
+class Households(Source):
+    id: Columns
+    weight: Text | None = None
+    area: OptionalColumns = ()
+    where: Text | None = None
+    columns: dict[Text, Text] = Field(default_factory=dict)
+
+    @field_validator("weight", mode="before")
+    @classmethod
+    def _one_is_no_column(cls, weight: Any) -> Any:
+        return None if weight == 1 and weight is not True else weight
+
+
+class Persons(Source):
+    household: Columns
+    member: Text | None = None
+    where: Text | None = None
+    columns: dict[Text, Text] = Field(default_factory=dict)
+
+
+class Boundaries(BaseModel):
+    model_config = _FROZEN
+
+    file: Text
+    id: Columns
+
+
+class Zones(Source):
+    id: Columns
+    area: OptionalColumns = ()
+    parents: dict[LevelName, Columns] = Field(default_factory=dict)
+    boundaries: Boundaries | None = None
+
+    @field_validator("parents")
+    @classmethod
+    def _levels_differ(cls, parents: dict[str, Columns]) -> dict[str, Columns]:
+        seen: dict[str, str] = {}
+        for level in parents:
+            if (first := seen.setdefault(level.lower(), level)) != level:
+                raise ValueError(f"{first!r} and {level!r} differ only in letter case. Rename one")
+        return parents
+
+
+class Marginals(Source):
+    id: Columns
+    level: Text = "zone"
+
+
+class Category(BaseModel):
+    model_config = _FROZEN
+
+    where: Text
+    target: Text | None = None  # without one, the marginals column named as the label
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"where": _filled(value)}
+        if not isinstance(value, dict | cls):
+            raise ValueError('must be a condition in quotes, or { where = "...", target = "..." }')
+        return value
+
+
+class Control(BaseModel):
+    model_config = _FROZEN
+
+    of: Literal["households", "persons"]
+    source: Text | None = Field(default=None, alias="from")
+    importance: float = Field(default=1.0, gt=0, allow_inf_nan=False, strict=True)
+    where: Text | None = None
+    total: Text | None = None
+    sum: Text | None = None
+    categories: Annotated[dict[Text, Category], Field(min_length=1)] | None = None
+    by: Text | None = None
+    prefix: StrictStr | None = None
+
+
+class Project(BaseModel):
+    """`read_project` makes one, and also checks that its tables agree with each other."""
+
+    model_config = _FROZEN
+
+    name: Annotated[Text, AfterValidator(_sql_name), AfterValidator(_run_name)]
+    seed: int = Field(default=0, ge=0, le=MAX_SEED, strict=True)
+    method: Text = "auto"
+    borrow: bool | Literal["areas"] = True
+    households: Households
+    persons: Persons | None = None
+    zones: Zones
+    marginals: dict[Text, Marginals] = Field(min_length=1)
+    controls: dict[Text, Control] = Field(min_length=1)
+    folder: Path = Field(default=Path(), exclude=True)
+
+    @field_validator("borrow", mode="before")
+    @classmethod
+    def _known_borrowing(cls, borrow: Any) -> Any:
+        if not isinstance(borrow, bool) and borrow != "areas":
+            raise ValueError('must be true, false or "areas"')
+        return borrow
+
+    @model_validator(mode="after")
+    def _fill_in_sources(self) -> Self:
+        if len(self.marginals) == 1:
+            (only,) = self.marginals
+            for name, control in self.controls.items():
+                self.controls[name] = control.model_copy(update={"source": control.source or only})
+        return self

@@ -1,0 +1,187 @@
+"""What is wrong with a project file, in the terms of the file rather than of the model."""
+
+import difflib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from popsyn_db._project.model import MAX_CELLS, MAX_CONTROLS, Project
+
+Key = tuple[str | int, ...]
+Problem = tuple[Key, str]
+Table = dict[str, Any]
+
+BACKSLASH_HINT = (
+    "Between double quotes a backslash starts an escape: write a path with /, as in "
+    '"data/households.csv"'
+)
+DOT_HINT = 'A dot splits a key, so put a label that has one in quotes: categories."1.1" = ...'
+
+_FORMS = ("total", "categories", "by")
+_WORDING = {
+    "missing": "is missing",
+    "string_type": "must be text in quotes",
+    "string_unicode": "is not valid Unicode text",
+    "int_type": "must be a whole number, without quotes",
+    "float_type": "must be a number, without quotes",
+    "finite_number": "must be a finite number",
+    "dict_type": "must be a table of keys and values",
+    "model_type": "must be a table of keys and values",
+    "too_short": "must have at least one entry",
+}
+
+
+def dotted(key: Key) -> str:
+    """The key as it is written in TOML."""
+    names = [part for part in key if isinstance(part, str) and part != "[key]"]
+    return ".".join(
+        name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=False)
+        for name in names
+    )
+
+
+def reworded(error: ValidationError, document: Table) -> Iterator[Problem]:
+    for found in error.errors():
+        key, kind = found["loc"], found["type"]
+        if len(key) == 5 and key[2] == "categories":
+            category = document["controls"][key[1]]["categories"][key[3]]
+            if isinstance(category, dict) and _is_split_label(category):
+                yield key[:4], f"has no `where`. {DOT_HINT}"
+                continue
+        if kind == "extra_forbidden":
+            yield _unknown(key)
+        elif kind == "model_type" and len(key) == 2 and key[0] in ("marginals", "controls"):
+            yield key[:1], f"each needs a name of its own, as in [{key[0]}.NAME]"
+        else:
+            message = found["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            yield key, _WORDING.get(kind, message)
+
+
+def across_keys(document: Table) -> Iterator[Problem]:
+    """Keys that disagree. This reads the bare TOML, so as to list them with all other problems."""
+    # The model also takes its fields' own names, which are no keys of the file.
+    if "folder" in document:
+        yield _unknown(("folder",))
+    yield from _escapes((), document)
+    yield from _widths(document)
+    levels = ["zone", *_table(_table(document, "zones"), "parents")]
+    for name, marginals in _tables(document, "marginals"):
+        level = marginals.get("level")
+        if isinstance(level, str) and level not in levels:
+            mend = _nearest(level, levels, "The levels are")
+            yield ("marginals", name, "level"), f"{level!r} is not in zones.parents. {mend}"
+    controls = dict(_tables(document, "controls"))
+    for name, control in controls.items():
+        for key, message in (*_form(control), *_references(control, document)):
+            yield ("controls", name, *key), message
+    if len(controls) > MAX_CONTROLS:
+        yield ("controls",), f"there are {len(controls):,}, and the limit is {MAX_CONTROLS:,}"
+    cells = sum(len(_table(control, "categories")) or 1 for control in controls.values())
+    if cells > MAX_CELLS:
+        yield ("controls",), f"they have {cells:,} cells, and the limit is {MAX_CELLS:,}"
+
+
+def _form(control: Table) -> Iterator[Problem]:
+    forms = [form for form in _FORMS if form in control]
+    if not forms:
+        yield (), "needs one of `total`, `categories` and `by`"
+    elif len(forms) > 1:
+        yield (), f"has `{'` and `'.join(forms)}`. Keep one, or make a control of each"
+    for key, form in (("sum", "total"), ("prefix", "by")):
+        if key in control and form not in control:
+            yield (key,), f"goes only with `{form}`"
+
+
+def _references(control: Table, document: Table) -> Iterator[Problem]:
+    if control.get("of") == "persons" and "persons" not in document:
+        yield ("of",), "counts persons, so the project needs a [persons] table"
+    if "source" in control:
+        yield ("source",), "is not a key. Did you mean 'from'?"
+    names, source = [name for name, _ in _tables(document, "marginals")], control.get("from")
+    if source is None and len(names) > 1:
+        yield ("from",), f"is missing. Name one of the marginals tables: {', '.join(names)}"
+    elif isinstance(source, str) and names and source not in names:
+        yield ("from",), f"there is no [marginals.{source}]. {_nearest(source, names, 'There are')}"
+
+
+def _widths(document: Table) -> Iterator[Problem]:
+    households, zones = (_width(document, table, "area") for table in ("households", "zones"))
+    if households == 0 and zones and "households" in document:
+        yield ("households", "area"), "is missing, though zones.area is given. Give both or neither"
+    elif zones == 0 and households and "zones" in document:
+        yield ("zones", "area"), "is missing, though households.area is given. Give both or neither"
+    elif households and zones and households != zones:
+        yield (
+            ("zones", "area"),
+            f"must list as many columns as households.area ({households}), and lists {zones}",
+        )
+
+
+def _width(document: Table, table: str, key: str) -> int:
+    columns = _table(document, table).get(key, [])
+    return len(columns) if isinstance(columns, list) else 1
+
+
+def _escapes(key: Key, value: Any) -> Iterator[Problem]:
+    """What TOML's escapes let in: the line break in "data\\new.csv", and NUL."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _escapes(key, name) if "\0" in name else _escapes((*key, name), item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _escapes(key, item)
+    elif isinstance(value, str):
+        if "\0" in value:
+            yield key, "holds a NUL character, which PostgreSQL cannot store"
+        elif key[-1] == "file" and re.search(r"[\b\t\n\f\r]", value):
+            yield key, f"{value!r} holds a control character. {BACKSLASH_HINT}"
+
+
+def _is_split_label(category: Table) -> bool:
+    return bool(category) and not any(
+        difflib.get_close_matches(key.lower(), ("where", "target")) for key in category
+    )
+
+
+def _unknown(key: Key) -> Problem:
+    name, known = str(key[-1]), _keys_of(key[:-1])
+    if len(key) > 1 and name in ("name", "seed", "method", "borrow"):
+        return key, "is not a key here. Move it above the first [table]"
+    return key, f"is not a key. {_nearest(name, known, 'The keys here are')}"
+
+
+def _keys_of(table: Key) -> list[str]:
+    found: type[BaseModel] = Project
+    is_name = False  # such as the NAME of [controls.NAME]
+    for part in table:
+        if is_name or part not in found.model_fields:
+            is_name = False
+            continue
+        found = next(_models_in(found.model_fields[str(part)].annotation), found)
+        is_name = part in ("marginals", "controls", "categories")
+    return [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+
+
+def _nearest(name: str, known: Iterable[str], listing: str) -> str:
+    by_lower = {one.lower(): one for one in known}
+    near = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return f"Did you mean {by_lower[near[0]]!r}?" if near else f"{listing}: {', '.join(known)}"
+
+
+def _table(parent: Table, key: str) -> Table:
+    return value if isinstance(value := parent.get(key), dict) else {}
+
+
+def _tables(parent: Table, key: str) -> list[tuple[str, Table]]:
+    return [(name, one) for name, one in _table(parent, key).items() if isinstance(one, dict)]

@@ -1,0 +1,99 @@
+"""Reading a project file."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from popsyn_db._errors import InputError
+from popsyn_db._project import problems
+from popsyn_db._project.model import Project
+
+FILE_NAME = "popsyn.toml"
+MAX_BYTES = 10_000_000
+
+
+def read_project(
+    path: Path, *, name: str | None = None, method: str | None = None, seed: int | None = None
+) -> Project:
+    """The project in a file, or in a folder's popsyn.toml. The arguments replace their keys."""
+    path, text = _read(path)
+    given = {"name": name, "method": method, "seed": seed}
+    flags = {key: value for key, value in given.items() if value is not None}
+    document = _parse(text, path) | flags
+    found = list(problems.across_keys(document))
+    try:
+        project = Project.model_validate(document | {"folder": path.absolute().parent})
+    except ValidationError as error:
+        found = [*problems.reworded(error, document), *found]
+    if not found:
+        return project
+    lines = {
+        f"--{key[0]}: {message}"
+        if key and key[0] in flags
+        else f"{path}: {problems.dotted(key)}: {message}": None
+        for key, message in found
+    }
+    raise InputError("\n".join(line if line[-1] in ".?" else f"{line}." for line in lines))
+
+
+def _read(path: Path) -> tuple[Path, str]:
+    try:
+        path = path / FILE_NAME if path.is_dir() else path
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(
+            f"{path}: there is no such project file. `popsyn demo` writes one to start from."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the project file: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path} is over {MAX_BYTES:,} bytes, the limit for a project file. "
+            f"Name the TOML file that lists the data, such as {FILE_NAME}."
+        )
+    encoding = _encoding(data)
+    try:
+        return path, data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}: line {line} is not UTF-8 text. Save the project file as UTF-8."
+        ) from None
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # TOML starts with an ASCII character, which UTF-16 pairs with a zero byte.
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data.find(0), "utf-8-sig")
+
+
+def _parse(text: str, path: Path) -> problems.Table:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+        shown = "".join(c if c.isprintable() else " " for c in line.strip()[:200])
+        raise InputError(f"{path} is not valid TOML: {error}.{_hint(line)}\n    {shown}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a value is nested too deeply or is too long a number.") from None
+
+
+def _hint(line: str) -> str:
+    key, _, value = line.partition("=")
+    if "\\" in value:
+        return f" {problems.BACKSLASH_HINT}."
+    if re.search(r"\d\.\d", key):
+        return f" {problems.DOT_HINT}"
+    if re.search("[“”‘’]", line):
+        return ' Use straight quotes ("), not curly ones.'
+    if value and re.search(r"[^\w\s.\"'-]", key, re.ASCII):
+        return ' Put a key with other signs than - and _ in quotes: categories."65+" = ...'
+    if re.match(r"\s*(?!true|false)[A-Za-z]", value):
+        return " Put text in quotes."
+    return ""
