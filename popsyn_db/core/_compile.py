@@ -1,0 +1,61 @@
+"""Compiling the kernels, and knowing beforehand whether that will take time."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+_FOLDER = Path(__file__).absolute().parent
+# numba dates a cache by the kernel's own file, so a kernel calls only kernels of its own module.
+_KERNEL_MODULES = ("_scaling_kernel",)
+
+
+def kernel(signature: str | None = None) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function: on import if it has a signature, else for the kernel that calls it."""
+    from numba import njit
+
+    def compile_(function: Callable[..., Any]) -> Any:
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        if signature is None:
+            return njit(no_cpython_wrapper=True, **options)(function)
+        try:
+            return njit(signature, cache=True, **options)(function)
+        except (RuntimeError, OSError):
+            # Neither the package's folder nor the user's cache folder can be written.
+            return njit(signature, **options)(function)
+
+    return compile_
+
+
+def warm_up() -> None:
+    """Load every kernel from numba's cache, or compile it."""
+    for module in _KERNEL_MODULES:
+        import_module(f"popsyn_db.core.{module}")
+
+
+def is_compiled() -> bool:
+    """Whether numba's cache looks warm: each module has an index that is newer than its source."""
+    python = f"py{sys.version_info.major}{sys.version_info.minor}"
+    folders = _cache_folders()
+    return all(
+        any(
+            index.stat().st_mtime >= (_FOLDER / f"{module}.py").stat().st_mtime
+            for folder in folders
+            for index in folder.glob(f"{module}.*.{python}*.nbi")
+        )
+        for module in _KERNEL_MODULES
+    )
+
+
+def _cache_folders() -> list[Path]:
+    """Where numba.core.caching puts the kernels of this folder."""
+    from platformdirs import user_cache_path
+
+    digest = hashlib.sha1(str(_FOLDER).encode(), usedforsecurity=False).hexdigest()
+    subfolder = f"{_FOLDER.name}_{digest}"
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, subfolder)]
+    return [_FOLDER / "__pycache__", user_cache_path("numba", appauthor=False) / subfolder]

@@ -1,0 +1,161 @@
+"""Iterative proportional fitting of a table of any number of dimensions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from popsyn_db._errors import InputError
+from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._problem import Floats, Ints
+from popsyn_db.core._scaling import Stop, scale
+
+Axes = tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class IpfResult:
+    """A fitted table, and whether it meets its marginals.
+
+    Attributes:
+        table: Shaped like the seed.
+        converged: Whether every cell of every marginal is met within the tolerance.
+        iterations: The sweeps made over all marginals.
+        conflict: The axes of the two marginals that disagree most, if any two do.
+        message: Why the fit ended, as a sentence.
+    """
+
+    table: Floats
+    converged: bool
+    iterations: int
+    conflict: tuple[Axes, Axes] | None
+    message: str
+
+
+def ipf(
+    seed: ArrayLike,
+    marginals: Mapping[int | Axes, ArrayLike],
+    *,
+    cells: ArrayLike | None = None,
+    tolerance: float = 1e-9,
+    max_iterations: int = 1000,
+) -> IpfResult:
+    """Scale a table until it adds up to its marginals.
+
+    A sweep takes each marginal in the order given and sets x ← x · target / (x summed to that
+    marginal). Cells that are 0 in the seed stay 0. The method is that of Ye et al. (2009), step 2.
+
+    Args:
+        seed: The table to start from or, with `cells`, one value for each listed cell.
+        marginals: For an axis or a tuple of axes, the targets, whose own axes are in that order.
+            NaN leaves a target free.
+        cells: For a sparse list, cells × dimensions: each cell's index along each axis.
+        tolerance: The largest relative difference from any target that counts as met.
+        max_iterations: The most sweeps.
+
+    >>> ipf([[1, 1], [1, 1]], {0: [30, 10], 1: [8, 32]}).table
+    array([[ 6., 24.],
+           [ 2.,  8.]])
+    >>> ipf([1, 1, 1], {0: [30, 10], 1: [8, 32]}, cells=[[0, 0], [0, 1], [1, 1]]).table.round(3)
+    array([ 8., 22., 10.])
+    >>> ipf([[1, 1], [1, 1]], {0: [30, 10], 1: [8, 33]}).message
+    'The marginals over axes (0,) and (1,) disagree: 40 against 41 in total.'
+    """
+    table = as_counts(seed, "The seed")
+    index = np.argwhere(table) if cells is None else _listed(cells, table)
+    filled = table > 0 if cells is None else slice(None)
+    given = _checked(marginals, index, table.shape if cells is None else None)
+    matrix = sparse.hstack([_incidence(index, axes, m.shape) for axes, m in given.items()])
+    targets = np.concatenate([m.ravel() for m in given.values()])
+    scaled = scale(matrix, targets[None], table[filled], Stop(max_iterations, tolerance))
+    fitted = np.zeros(table.shape)
+    fitted[filled] = scaled.weights[0]
+
+    converged, iterations = bool(scaled.converged[0]), int(scaled.iterations[0])
+    conflict, message = None, "Every marginal is met."
+    if not converged:
+        conflict, message = _disagreement(given, tolerance)
+    if not message:
+        message = _shortfall(given, scaled.weights[0] @ matrix, targets)
+    return IpfResult(
+        table=fitted, converged=converged, iterations=iterations, conflict=conflict, message=message
+    )
+
+
+def _listed(cells: ArrayLike, seed: Floats) -> Ints:
+    index = as_counts(cells, "cells")
+    if index.ndim != 2 or seed.shape != index.shape[:1] or (index % 1).any():
+        raise InputError(
+            f"cells has shape {index.shape} and the seed {seed.shape}. "
+            "Give one row of whole indexes for each value of the seed."
+        )
+    return index.astype(np.int64)
+
+
+def _checked(
+    marginals: Mapping[int | Axes, ArrayLike], index: Ints, shape: Axes | None
+) -> dict[Axes, Floats]:
+    if not marginals:
+        raise InputError("There are no marginals. Give at least one, such as {0: [30, 10]}.")
+    dimensions = index.shape[1]
+    lengths = dict(enumerate(shape or ()))
+    given: dict[Axes, Floats] = {}
+    for key, values in marginals.items():
+        axes = key if isinstance(key, tuple) else (key,)
+        name = f"The marginal over axes {axes}"
+        if len(set(axes) & set(range(dimensions))) != len(axes) or axes in given:
+            raise InputError(f"{name} must be given once, with axes from 0 to {dimensions - 1}.")
+        given[axes] = targets = as_counts(values, name, may_be_free=True)
+        if targets.ndim != len(axes):
+            raise InputError(f"{name} has shape {targets.shape}. Give it one dimension an axis.")
+        for axis, length in zip(axes, targets.shape, strict=True):
+            needed = max(lengths.setdefault(axis, length), index[:, axis].max(initial=-1) + 1)
+            if length != needed:
+                raise InputError(f"{name} has {length} targets along axis {axis}. Give {needed}.")
+    return given
+
+
+def _incidence(index: Ints, axes: Axes, shape: Axes) -> sparse.csr_array:
+    """Listed cells × the marginal's targets."""
+    column = np.zeros(len(index), np.int64)
+    for axis, length in zip(axes, shape, strict=True):
+        column = column * length + index[:, axis]
+    entries = np.ones(len(index)), (np.arange(len(index)), column)
+    return sparse.csr_array(entries, shape=(len(index), int(np.prod(shape))))
+
+
+def _disagreement(
+    given: dict[Axes, Floats], tolerance: float
+) -> tuple[tuple[Axes, Axes] | None, str]:
+    """The two marginals that differ most when summed to the axes that they share."""
+    conflict, message, widest = None, "", 0.0
+    for pair in combinations(given, 2):
+        shared = sorted(set(pair[0]) & set(pair[1]))
+        first, second = (
+            np.einsum(given[axes], range(len(axes)), [axes.index(a) for a in shared])
+            for axes in pair
+        )
+        gaps = np.abs(first - second)
+        gaps = np.where(gaps > tolerance * np.maximum(first, second), gaps, 0)
+        if gaps.max(initial=0) > widest:
+            conflict, widest = pair, gaps.max()
+            place = np.unravel_index(gaps.argmax(), gaps.shape)
+            where = f"at {list(map(int, place))} of axes {tuple(shared)}" if shared else "in total"
+            message = (
+                f"The marginals over axes {pair[0]} and {pair[1]} disagree: "
+                f"{first[place]:.12g} against {second[place]:.12g} {where}."
+            )
+    return conflict, message
+
+
+def _shortfall(given: dict[Axes, Floats], reached: Floats, targets: Floats) -> str:
+    worst = np.nanargmax(np.abs(reached - targets))
+    axes, place = [(axes, at) for axes, m in given.items() for at in np.ndindex(m.shape)][worst]
+    return (
+        f"The marginal over axes {axes} is not met: {reached[worst]:.12g} against "
+        f"{targets[worst]:.12g} at {list(place)}. "
+        "The seed may have too many zero cells, or the fit may need more iterations."
+    )

@@ -1,0 +1,53 @@
+"""The table of methods. Reading it loads none of them."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+
+import numpy as np
+
+from popsyn_db.core._problem import Problem, Result
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve a problem, and the kinds of control that it can take.
+
+    Attributes:
+        function: The solver, as `module:function` within this package.
+        takes_parents: Whether controls may be at a parent level.
+        takes_sums: Whether controls may add a value.
+    """
+
+    function: str
+    takes_parents: bool = False
+    takes_sums: bool = False
+
+    def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
+        for control in problem.controls:
+            if (control.is_sum and not self.takes_sums) or (
+                control.geography is not None and not self.takes_parents
+            ):
+                raise ValueError(f"{self.function} cannot take the control {control.name!r}")
+        if not problem.totals.any():
+            return _nobody(len(problem.totals), len(problem.prior))
+        if not len(problem.prior):
+            raise ValueError("The zones have households, but there are no types to draw from")
+        return resolve_name(f"popsyn_db.core.{self.function}")(problem, rng)
+
+
+def _nobody(zones: int, types: int) -> Result:
+    return Result(
+        weights=np.zeros((zones, types)),
+        copies=np.zeros((zones, types), np.int64),
+        converged=np.ones(zones, np.bool_),
+        iterations=np.zeros(zones, np.int64),
+        delta=np.zeros(zones),
+        chi2=np.full(zones, np.nan),
+        p=np.full(zones, np.nan),
+    )
+
+
+METHODS: dict[str, Method] = {
+    "ipu": Method("_ipu_methods:solve_with_swaps"),
+    "ipu-paper": Method("_ipu_methods:solve_as_in_paper"),
+}
