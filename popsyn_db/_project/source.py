@@ -16,6 +16,7 @@ class Source(BaseModel):
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(default=None, ge=1, strict=True)
+    comments: bool | None = None
 
     @field_validator("encoding")
     @classmethod

@@ -1,0 +1,184 @@
+"""Working out from a file's first lines its delimiter, its header and what `#` means in it."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from popsyn_db._errors import InputError
+from popsyn_db._load.contents import MAX_COLUMNS
+from popsyn_db._load.lines import Lines, split_line, split_row
+from popsyn_db._load.numbers import looks_like_number
+from popsyn_db._project.source import Source
+
+_DELIMITERS = ",\t;|"
+_HEAD_ROWS = 200
+_HEAD_CHARACTERS = 1 << 16
+_MIN_HEAD_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    headers: tuple[str, ...]
+    lines_before_rows: int
+    # Whether a line that starts with # is a comment even if it looks like a row.
+    rows_are_commented_out: bool
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    last_line: int
+    text: str  # of its first line
+    cells: list[str]
+
+    @property
+    def has_hash(self) -> bool:
+        return self.text.lstrip(" ").startswith("#")
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
+
+
+def span(cells: Collection[str]) -> int:
+    """The number of cells up to the last that is filled."""
+    return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def is_plain_comment(cells: list[str], headers: tuple[str, ...]) -> bool:
+    """Whether a line that starts with # could not be a row."""
+    return (
+        not span(headers) <= len(cells)
+        or span(cells) > len(headers)
+        or (span(cells) == 1 and len(headers) > 1)
+        or re.match(r"#+(\s|$)", cells[0]) is not None
+    )
+
+
+def find_layout(lines: Lines, source: Source, wanted: Collection[str], notes: list[str]) -> Layout:
+    """`wanted` are headers that the file should have; they tell the header from titles."""
+    head = _head(lines, source.header_row or 1)
+    delimiters = source.delimiter or _DELIMITERS
+    if head and (declared := re.match(r'"?sep=(.)"?[,;\t ]*$', head[0][1], re.IGNORECASE)):
+        del head[0]
+        if declared[1].isascii() and declared[1] != '"':
+            delimiters = source.delimiter or declared[1]
+    keys = {_key(header) for header in wanted}
+    readings = []
+    for delimiter in delimiters:
+        if rows := list(_rows(head, delimiter)):
+            header = rows[0] if source.header_row else _likeliest_header(rows, keys)
+            readings.append((delimiter, header, rows))
+    if not readings and not source.header_row:
+        raise InputError(f"{lines.label} is empty: line 1 should be a header. Export it again.")
+    if not readings or source.header_row not in (None, readings[0][1].line):
+        raise lines.error(source.header_row or 1, "there is no header here. Mend `header_row`.")
+    delimiter, header, rows = max(readings, key=lambda r: _merit(r[1], r[2], keys))
+
+    if span(header.cells) > MAX_COLUMNS:
+        raise lines.error(
+            header.line,
+            f"it has {span(header.cells):,} columns, and the limit is {MAX_COLUMNS}. "
+            "Remove those that the project does not use.",
+        )
+    headers = tuple(unicodedata.normalize("NFC", cell) for cell in header.cells[:MAX_COLUMNS])
+    if header.has_hash and _key(headers[0]) not in keys and _key(headers[0].lstrip("# ")) in keys:
+        headers = (headers[0].lstrip("# "), *headers[1:])  # as numpy writes a header
+    if titles := [row for row in rows if row.line < header.line and not row.has_hash]:
+        notes.append(
+            f"line {header.line} was taken as the header, and the text above it left out, from "
+            f"{titles[0].text.strip()[:40]!r}. If that is wrong, set `header_row`."
+        )
+    below = [row for row in rows if row.line > header.line]
+    if below and _are_census_labels(headers, below[0].cells):
+        header = below.pop(0)
+    commented_out = _has_rows_commented_out(below, headers)
+    return Layout(delimiter, headers, header.last_line, commented_out)
+
+
+def _head(lines: Lines, first: int) -> list[tuple[int, str]]:
+    head: list[tuple[int, str]] = []
+    rows = size = 0
+    for line in islice(lines, first - 1, None):
+        head.append((lines.number, line))
+        rows += bool(line.strip()) and not line.startswith("#")
+        size += len(line)
+        is_enough = rows >= (_MIN_HEAD_ROWS if size > _HEAD_CHARACTERS else _HEAD_ROWS)
+        if is_enough or size > 16 * _HEAD_CHARACTERS:
+            break
+    return head
+
+
+def _rows(head: list[tuple[int, str]], delimiter: str) -> Iterator[_Row]:
+    """Those that are not blank. A title or a comment may leave a quote open."""
+    place = 0
+    while place < len(head):
+        line, text = head[place]
+        following = (head[later][1] for later in range(place + 1, len(head)))
+        whole = None if text.startswith("#") else split_row(text, following, delimiter)
+        cells, taken = whole or (split_line(text, delimiter), 1)
+        if any(cells):
+            yield _Row(line, line + taken - 1, text, cells)
+        place += taken
+
+
+def _key(header: str) -> str:
+    return unicodedata.normalize("NFC", header).strip().casefold()
+
+
+def _named(row: _Row, keys: set[str]) -> int:
+    return len(keys & {*map(_key, row.cells), _key(row.cells[0].lstrip("#"))})
+
+
+def _likeliest_header(rows: list[_Row], keys: set[str]) -> _Row:
+    body = [row for row in rows if not row.has_hash] or rows
+    cells_by_width: Counter[int] = Counter()
+    for row in body:
+        cells_by_width[len(row.cells)] += len(row.cells)
+    width = max(cells_by_width, key=lambda width: (width > 1, cells_by_width[width]))
+    fullest = max(row.filled for row in body if len(row.cells) == width)
+
+    def merit(row: _Row) -> tuple[int, bool, bool]:
+        is_full = row.filled > fullest / 2 or (row.filled == fullest - 1 and not row.cells[0])
+        fits = (
+            is_full
+            and span(row.cells) <= width <= len(row.cells) + 1
+            and (width <= len(row.cells) or not any(r.cells[-1] for r in body if r.line > row.line))
+            and not all(map(looks_like_number, row.cells))
+        )
+        named = _named(row, keys)
+        return named, fits, not row.has_hash and (named > 0 or not fits or _is_wordy(row))
+
+    best = max(rows, key=merit)  # the first, in a tie
+    # A header that starts with # and names no id is told from a comment by the row under it.
+    return best if merit(best)[2] else max(rows, key=lambda row: merit(row)[:2])
+
+
+def _is_wordy(row: _Row) -> bool:
+    return not any(map(looks_like_number, row.cells))
+
+
+def _merit(header: _Row, rows: list[_Row], keys: set[str]) -> tuple[int, bool, int, int]:
+    """How well a delimiter explains the first lines."""
+    width = len(header.cells)
+    alike = sum(span(row.cells) <= width <= len(row.cells) for row in rows)
+    return _named(header, keys), width > 1, alike, width
+
+
+def _are_census_labels(headers: tuple[str, ...], cells: list[str]) -> bool:
+    """data.census.gov puts a row of labels under the header."""
+    return dict(zip(headers, cells, strict=False)).get("GEO_ID") in ("Geography", "id")
+
+
+def _has_rows_commented_out(rows: list[_Row], headers: tuple[str, ...]) -> bool:
+    """So if plain comments stand among the rows, or a row comes again without its #."""
+    firsts = {row.cells[0] for row in rows if not row.has_hash}
+    return bool(firsts) and any(
+        is_plain_comment(row.cells, headers) or row.cells[0][1:] in firsts
+        for row in rows
+        if row.has_hash
+    )

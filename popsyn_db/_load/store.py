@@ -1,0 +1,140 @@
+"""Copying batches into a new table whose types hold every cell."""
+
+import selectors
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from itertools import chain
+
+import psycopg
+import pyarrow as pa
+import pyarrow.csv
+from psycopg import sql
+
+from popsyn_db._columns import RESERVED, Column, SqlType, find_column, sql_name
+from popsyn_db._db.queries import Connection, comment_on, execute, query, table
+from popsyn_db._errors import InputError
+from popsyn_db._load.contents import Batch, Contents
+from popsyn_db._load.numbers import Kind
+from popsyn_db._load.survey import Cells, Reading, Survey
+from popsyn_db._project.source import Source
+
+_TYPES: dict[Kind, SqlType] = {
+    Kind.WHOLE: "bigint",
+    Kind.FRACTION: "double precision",
+    Kind.TEXT: "text",
+}
+# PostgreSQL has these in every table.
+_SYSTEM_COLUMNS = {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"}
+
+
+def store(
+    conn: Connection,
+    name: str,
+    contents: Contents,
+    source: Source,
+    ids: Mapping[str, str],
+    is_counts: bool,
+) -> tuple[int, tuple[Column, ...], list[str]]:
+    """Make and fill the table `name`. Returns its number of rows, its columns and the notes.
+
+    The first batch nearly always shows the types. If a later one does not fit them, the rest is
+    only surveyed and the copy starts again, so no file is read more than twice.
+    """
+    label, named = source.file, _named(contents.headers)
+    places = {named.index(find_column(named, header, label, key)) for header, key in ids.items()}
+    survey = Survey(contents, places, source.decimal, is_counts)
+    for _ in range(2):
+        notes: list[str] = []
+        with closing(contents.batches(notes)) as batches, conn.transaction():
+            surveyed = ((batch, survey.add(batch)) for batch in batches)
+            if (first := next(surveyed, None)) is None:
+                raise InputError(f"{label} has a header but no rows under it. Export it again.")
+            reading = survey.reading()
+            columns = tuple(
+                Column(named[place].name, named[place].header, _TYPES[kind])
+                for place, kind in reading.kinds.items()
+            )
+            _create(conn, name, columns, label)
+            rows = _copy(conn, name, columns, chain([first], surveyed), survey, label)
+            notes += survey.verdict(label)
+            if survey.reading() != reading or rows is None:
+                raise psycopg.Rollback
+            return rows, columns, notes
+    raise InputError(f"{label} changed while it was being read. Try again.")
+
+
+def _named(headers: tuple[str, ...]) -> list[Column]:
+    taken = {*RESERVED, *_SYSTEM_COLUMNS}
+    columns = []
+    for number, header in enumerate(headers, 1):
+        columns.append(Column(sql_name(header or f"column_{number}", taken), header, "text"))
+        taken.add(columns[-1].name)
+    return columns
+
+
+def _create(conn: Connection, name: str, columns: tuple[Column, ...], label: str) -> None:
+    definitions = [sql.Identifier(c.name) + sql.SQL(" ") + sql.SQL(c.type) for c in columns]
+    execute(conn, "load.create", table=table(name), columns=sql.SQL(", ").join(definitions))
+    about = {"_row": "The line of the file on which the row starts."} | {
+        c.name: f"The column headed {c.header}." if c.header else "A column without a header."
+        for c in columns
+    }
+    comment_on(conn, "table", table(name), f"The rows of {label}, as loaded.", about)
+
+
+def _copy(
+    conn: Connection,
+    name: str,
+    columns: tuple[Column, ...],
+    surveyed: Iterable[tuple[Batch, list[Cells]]],
+    survey: Survey,
+    label: str,
+) -> int | None:
+    """The number of rows copied, or None if the reading changed. Uses up the batches."""
+    reading, rows, is_whole = survey.reading(), 0, True
+    names = sql.SQL(", ").join(sql.Identifier(column.name) for column in columns)
+    try:
+        with conn.cursor().copy(query("load.copy", table=table(name), columns=names)) as copy:
+            for batch, cells in surveyed:
+                is_whole = is_whole and survey.reading() == reading
+                if is_whole:
+                    _write(conn, copy, _as_csv(batch, cells, reading))
+                    rows += len(batch.rows)
+    except psycopg.errors.ProgramLimitExceeded:
+        raise InputError(
+            f"{label}: a row of its {len(columns)} columns holds too much text for PostgreSQL, "
+            "whose rows take about 8,000 bytes. Remove the columns that the project does not use."
+        ) from None
+    except psycopg.errors.UntranslatableCharacter as error:
+        raise InputError(
+            f"{label}: {error.diag.message_primary}. Use a database whose encoding is UTF8."
+        ) from None
+    return rows if is_whole else None
+
+
+def _as_csv(batch: Batch, cells: list[Cells], reading: Reading) -> pa.Buffer:
+    arrays = [pa.Array.from_buffers(pa.int32(), len(batch.rows), [None, pa.py_buffer(batch.rows)])]
+    arrays += [cells[place].stored(reading.decimal, kind) for place, kind in reading.kinds.items()]
+    rows = pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays))
+
+    def written(quoting: str) -> pa.Buffer:
+        sink = pa.BufferOutputStream()
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
+        pyarrow.csv.write_csv(rows, sink, options)
+        return sink.getvalue()
+
+    try:
+        return written("none")  # half the bytes
+    except pa.ArrowInvalid:
+        return written("needed")
+
+
+def _write(conn: Connection, copy: psycopg.Copy, data: pa.Buffer) -> None:
+    # libpq keeps whatever the server has not taken yet, which could grow to the whole file.
+    # Waiting only for the previous batch lets the server work while the next is prepared.
+    with selectors.DefaultSelector() as selector:
+        selector.register(conn.pgconn.socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
+        while conn.pgconn.flush():
+            selector.select()
+            conn.pgconn.consume_input()
+    copy.write(memoryview(data).cast("B"))
