@@ -1,0 +1,87 @@
+"""When the server runs: while it has users, or from `start` to `stop`.
+
+Each user holds a lock on a file of its own, which the system frees however the user ends.
+Users come and go one at a time, through a lock called the gate.
+"""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from popsyn_db._db.embedded import server
+from popsyn_db._db.embedded.folder import Folder
+
+
+@contextmanager
+def use(home: Path | None = None) -> Iterator[str]:
+    """The server's URL. It runs until its last user, in any process, has left."""
+    folder = Folder.of(home)
+    folder.make()
+    presence = FileLock(folder.users / uuid.uuid4().hex, thread_local=False)
+    try:
+        with _gate(folder):
+            presence.acquire()
+            url = _bring_up(folder)
+        yield url
+    finally:
+        presence.release()
+        # If the home was deleted meanwhile, the server notices within a minute and ends.
+        if folder.users.exists():
+            with _gate(folder):
+                if not _has_users(folder) and not folder.pin.exists():
+                    server.stop(folder)
+
+
+def start(home: Path | None = None) -> str:
+    """Keep the server up until `stop`, and return its URL."""
+    folder = Folder.of(home)
+    with use(home) as url:
+        folder.pin.touch()
+    return url
+
+
+def stop(home: Path | None = None) -> bool:
+    """Stop the server, whoever uses it, and say whether it was running."""
+    folder = Folder.of(home)
+    if not folder.path.exists():
+        return False
+    folder.make()
+    with _gate(folder):
+        folder.pin.unlink(missing_ok=True)
+        return server.stop(folder)
+
+
+def running_url(home: Path | None = None) -> str | None:
+    """The server's URL if it is up. Starts nothing."""
+    return server.running_url(Folder.of(home))
+
+
+def _bring_up(folder: Folder) -> str:
+    if url := server.wait_for_earlier(folder):
+        return url
+    folder.pin.unlink(missing_ok=True)  # A pin does not outlive its server, as after a reboot.
+    return server.start(folder)
+
+
+@contextmanager
+def _gate(folder: Folder) -> Iterator[None]:
+    with FileLock(folder.path / "gate.lock").acquire(poll_interval=0.005):
+        yield
+
+
+def _has_users(folder: Folder) -> bool:
+    """Also clears away the files of those who have gone."""
+    found = False
+    for file in list(folder.users.iterdir()):
+        try:
+            with FileLock(file, timeout=0):
+                pass
+        except Timeout:
+            found = True
+        else:
+            with suppress(OSError):
+                file.unlink()
+    return found

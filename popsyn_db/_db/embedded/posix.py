@@ -1,0 +1,159 @@
+"""The server's processes and socket on Linux and macOS.
+
+Every process of the server inherits one file lock, so the lock is free exactly when all have
+ended. Unlike a process id, that holds for zombies, after a reboot and between containers.
+"""
+
+import fcntl
+import os
+import re
+import signal
+import subprocess
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from popsyn_db._db.embedded import root
+from popsyn_db._db.embedded.folder import Folder, binaries
+
+PORT = 5432  # Only names the socket; no TCP port is opened.
+SOCKET = f".s.PGSQL.{PORT}"
+# A socket's path has at most 103 bytes on macOS, and libpq splits it at commas.
+SOCKET_FOLDER = re.compile(rf"[\w./ -]{{1,{102 - len(SOCKET)}}}", re.ASCII)
+
+
+def is_alive(folder: Folder) -> bool:
+    try:
+        with (folder.path / "server.lock").open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
+    draft.mkdir(mode=0o700)
+    command = [str(binaries() / "initdb"), *options, f"--pgdata={draft}"]
+    # Whoever can reach the socket is the owner: see _socket_folder.
+    command += ["--auth-local=trust", "--auth-host=reject"]
+    command += ["--set=dynamic_shared_memory_type=mmap"]
+    if os.geteuid() == 0:
+        command = root.as_account(root.initdb_account(), draft, command)
+    return _spawn(folder, command).wait() == 0
+
+
+def launch(folder: Folder, settings: dict[str, str]) -> None:
+    sockets = _socket_folder(folder)
+    settings = settings | {
+        "listen_addresses": "",
+        "port": str(PORT),
+        "unix_socket_directories": f'"{sockets}"',
+        "unix_socket_permissions": "0700",
+        # Keeps parallel queries out of /dev/shm, which has only 64 MB in a container.
+        "dynamic_shared_memory_type": "mmap",
+        "min_dynamic_shared_memory": "256MB",
+    }
+    command = [str(binaries() / "postgres"), "-D", str(folder.data)]
+    command += [f"--{name}={value}" for name, value in settings.items()]
+    folder.data.chmod(0o700)  # PostgreSQL insists, and a copy may have lost it.
+    if os.geteuid() == 0:
+        account = root.server_account()
+        command = root.as_account(account, folder.data, command)
+        os.chown(sockets, account, account)
+    # The thread collects the exit status, so that no zombie stays in a long-lived caller.
+    threading.Thread(target=_spawn(folder, command).wait, daemon=True).start()
+
+
+def ask_to_stop(folder: Folder) -> None:
+    if postmaster := _postmaster(folder):
+        with suppress(psutil.NoSuchProcess):
+            postmaster.send_signal(signal.SIGINT)  # PostgreSQL's "fast" shutdown
+    else:
+        _end_orphans(folder)
+
+
+def end_unreachable(folder: Folder) -> None:
+    """End a server whose socket was deleted, or what is left of a killed one."""
+    link = folder.path / "socket"
+    if not _postmaster(folder) or (link.is_symlink() and not link.exists()):
+        ask_to_stop(folder)
+
+
+def clear_remains(folder: Folder) -> None:
+    """PostgreSQL would mistake a zombie or a reused id in these files for a running server."""
+    folder.pid_file.unlink(missing_ok=True)
+    link = folder.path / "socket"
+    for sockets in (folder.data, link):
+        for name in (SOCKET, f"{SOCKET}.lock"):
+            with suppress(OSError):
+                if sockets is not link or _is_own(link.readlink().parent):
+                    (sockets / name).unlink()
+    if link.is_symlink():
+        with suppress(OSError):
+            link.readlink().rmdir()
+            link.readlink().parent.rmdir()
+        link.unlink()
+
+
+def _is_own(path: Path) -> bool:
+    """After a reboot, another user may have made a temporary folder of the same name."""
+    return path.lstat().st_uid == os.geteuid()
+
+
+def _socket_folder(folder: Folder) -> Path:
+    """A folder inside one that only the caller may enter."""
+    if SOCKET_FOLDER.fullmatch(str(folder.data)):
+        return folder.data
+    usual = tempfile.gettempdir()
+    parent = usual if SOCKET_FOLDER.fullmatch(f"{usual}/popsyn-12345678/socket") else "/tmp"
+    sockets = Path(tempfile.mkdtemp(prefix="popsyn-", dir=parent)) / "socket"
+    sockets.mkdir(mode=0o700)
+    (folder.path / "socket").symlink_to(sockets)
+    return sockets
+
+
+def _spawn(folder: Folder, command: list[str]) -> subprocess.Popen[bytes]:
+    """In a session of its own, out of reach of Ctrl-C, and with none of the caller's pipes."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
+    with (folder.path / "server.lock").open("ab") as lock, folder.log.open("ab") as log:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return subprocess.Popen(
+            command,
+            cwd="/",
+            env=inherited | {"LC_ALL": "C", "TZ": "UTC"},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[lock.fileno()],
+            start_new_session=True,
+        )
+
+
+def _postmaster(folder: Folder) -> psutil.Process | None:
+    """The process in the pid file, if it is still this folder's server."""
+    with suppress(OSError, ValueError, psutil.Error):
+        pid, data = os.fsdecode(folder.pid_file.read_bytes()).splitlines()[:2]
+        process = psutil.Process(int(pid))
+        if process.name() == "postgres" and data in process.cmdline():
+            return process
+    return None
+
+
+def _end_orphans(folder: Folder) -> None:
+    """A busy backend outlives a killed server until its query ends, and keeps the data in use."""
+    if not folder.pid_file.exists():
+        return
+    for process in psutil.process_iter(["name"]):
+        with suppress(psutil.Error):
+            if (
+                process.info["name"] == "postgres"
+                and process.cwd() == str(folder.data)
+                and "-D" not in process.cmdline()
+                and not any(parent.name() == "postgres" for parent in process.parents())
+            ):
+                process.send_signal(signal.SIGQUIT)

@@ -1,0 +1,141 @@
+"""Making, starting and stopping the server. The caller holds the gate."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from urllib.parse import quote
+
+from psycopg import pq
+
+from popsyn_db._db.embedded.folder import Folder, binaries
+
+if sys.platform == "win32":
+    from popsyn_db._db.embedded import windows as system
+else:
+    from popsyn_db._db.embedded import posix as system
+
+ROLE = "popsyn"
+# Long enough to replay max_wal_size of log on a slow disk.
+PATIENCE_SECONDS = 600
+
+# Passed at each start, so that a later release can change them for an existing database.
+SETTINGS = {
+    "max_connections": "300",  # 64 workers with 4 each, and the user's own
+    "shared_buffers": "256MB",
+    "work_mem": "64MB",
+    "maintenance_work_mem": "256MB",
+    "random_page_cost": "1.1",
+    "jit": "off",
+    # A table that is made and filled in one transaction then bypasses the log.
+    "wal_level": "minimal",
+    "max_wal_senders": "0",
+    "max_wal_size": "2GB",
+    "wal_init_zero": "off",
+}
+
+INITDB_OPTIONS = [
+    f"--username={ROLE}",
+    "--encoding=UTF8",
+    "--locale=C",
+    # Sorts by code point everywhere, yet lower() and upper() know all of Unicode.
+    "--locale-provider=builtin",
+    "--builtin-locale=C.UTF-8",
+    # With checksums, the first read of a loaded table writes it to the log once more.
+    "--no-data-checksums",
+    "--set=wal_init_zero=off",
+    "--no-sync",
+    "--no-instructions",
+]
+
+
+def running_url(folder: Folder) -> str | None:
+    """The URL, if the server takes connections now."""
+    try:
+        lines = os.fsdecode(folder.pid_file.read_bytes()).splitlines()
+    except OSError:
+        return None
+    # The layout of these lines is in PostgreSQL's src/include/utils/pidfile.h.
+    if len(lines) < 8 or lines[-1].strip() != "ready" or not system.is_alive(folder):
+        return None
+    port, socket_folder = lines[-5:-3]
+    if socket_folder:
+        url = f"postgresql://{ROLE}@/postgres?host={quote(socket_folder)}&port={port}"
+    else:
+        password = (folder.path / "password").read_text()
+        url = f"postgresql://{ROLE}:{password}@127.0.0.1:{port}/postgres"
+    return url if pq.PGconn.ping(url.encode()) == pq.Ping.OK else None
+
+
+def wait_for_earlier(folder: Folder) -> str | None:
+    """The URL of a server that is up or coming up; None once nothing of one is left."""
+    for _ in _polls(folder, "neither answers nor ends"):
+        if not system.is_alive(folder):
+            break
+        if url := running_url(folder):
+            return url
+        system.end_unreachable(folder)
+    return None
+
+
+def start(folder: Folder) -> str:
+    """Start the server, of which no process may be left, and return its URL."""
+    is_new = not folder.data.exists()
+    folder.log.write_bytes(b"")
+    if is_new:
+        _initialise(folder)
+    folder.refuse_other_version()
+    system.clear_remains(folder)
+    system.launch(folder, SETTINGS)
+    for _ in _polls(folder, "did not start in time"):
+        if url := running_url(folder):
+            if is_new:
+                _sync_in_background(folder)
+            return url
+        if not system.is_alive(folder):
+            break
+    raise folder.failure("could not start")
+
+
+def stop(folder: Folder) -> bool:
+    """Say whether it was running. Waits, so that the home may be copied or deleted at once."""
+    was_running = system.is_alive(folder)
+    for _ in _polls(folder, "did not stop in time"):
+        if not system.is_alive(folder):
+            break
+        system.ask_to_stop(folder)
+    system.clear_remains(folder)
+    return was_running
+
+
+def _initialise(folder: Folder) -> None:
+    """The data gets its name only when whole, so an interrupted initdb is simply done again."""
+    draft = folder.path / "unfinished"
+    shutil.rmtree(draft, ignore_errors=True)
+    if not system.initdb(folder, draft, INITDB_OPTIONS):
+        raise folder.failure("could not make its database")
+    draft.rename(folder.data)
+
+
+def _sync_in_background(folder: Folder) -> None:
+    """Flush initdb's thousand files while the caller gets on. This changes none of them."""
+    process = subprocess.Popen(
+        [binaries() / "initdb", "--sync-only", folder.data],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    threading.Thread(target=process.wait, daemon=True).start()
+
+
+def _polls(folder: Folder, complaint: str) -> Iterator[None]:
+    """Yields often at first and then less so, and raises when patience runs out."""
+    began = time.monotonic()
+    while (waited := time.monotonic() - began) < PATIENCE_SECONDS:
+        yield
+        time.sleep(min(0.002 + waited / 20, 0.2))
+    raise folder.failure(complaint)

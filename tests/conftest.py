@@ -1,0 +1,87 @@
+"""One PostgreSQL server for the whole suite, and an empty database for each test."""
+
+import os
+import secrets
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+import psycopg
+import pytest
+from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.rows import namedtuple_row
+
+from popsyn_db._db import embedded
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _away_from_the_users_database(tmp_path_factory):
+    """Covers the fixtures of wider scope, which are set up before `_own_home`."""
+    home = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("POPSYN_HOME", str(home))
+        patch.delenv("POPSYN_DATABASE_URL", raising=False)
+        yield
+    embedded.stop(home)
+
+
+@pytest.fixture(autouse=True)
+def _own_home(tmp_path_factory, monkeypatch):
+    home = tmp_path_factory.getbasetemp() / f"home-{secrets.token_hex(4)}"
+    monkeypatch.setenv("POPSYN_HOME", str(home))
+    yield
+    embedded.stop(home)
+
+
+@pytest.fixture(scope="session")
+def server_url(tmp_path_factory):
+    """A role that may create roles and databases, on the server that the tests share."""
+    if url := os.environ.get("POPSYN_TEST_DATABASE_URL"):
+        yield url
+    else:
+        with embedded.use(tmp_path_factory.mktemp("server")) as url:
+            yield url
+
+
+@pytest.fixture
+def database_url(server_url):
+    """A new, empty database, reached as its owner, who is no superuser."""
+    yield from _new_database(server_url)
+
+
+@pytest.fixture(scope="module")
+def module_database_url(server_url):
+    """As `database_url`, for tests of one file that read the same run."""
+    yield from _new_database(server_url)
+
+
+@pytest.fixture
+def conn(database_url):
+    with psycopg.connect(database_url, autocommit=True, row_factory=namedtuple_row) as conn:
+        yield conn
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "cases").is_dir():
+        pytest.skip("needs the real cases in ../shared, which are not part of the repository")
+    return folder
+
+
+def _new_database(server_url):
+    name, password = f"popsyn_test_{secrets.token_hex(6)}", secrets.token_hex(16)
+    parts = conninfo_to_dict(server_url)
+    address = {key: parts[key] for key in parts.keys() - {"user", "password", "dbname"}}
+
+    def administer(*statements):
+        with psycopg.connect(server_url, autocommit=True) as admin:
+            for statement in statements:
+                admin.execute(sql.SQL(statement).format(sql.Identifier(name), password))
+
+    administer(
+        "CREATE ROLE {0} LOGIN PASSWORD {1} ROLE CURRENT_USER",
+        "CREATE DATABASE {0} OWNER {0} TEMPLATE template0 ENCODING 'UTF8'",
+    )
+    yield f"postgresql://{name}:{password}@/{name}?{urlencode(address, quote_via=quote)}"
+    administer("DROP DATABASE {0} WITH (FORCE)", "DROP ROLE {0}")
