@@ -74,11 +74,12 @@ def parse(text: str, headers: Collection[str], functions: Collection[str]) -> ex
     _check_nesting(tokens)
     try:
         (tree,) = Parser().parse(tokens, text)
-    except ParseError as error:
+    except (ParseError, RecursionError) as error:
+        # sqlglot reports running out of stack as a parse error of its own.
+        if isinstance(error, RecursionError) or isinstance(error.__context__, RecursionError):
+            raise ExpressionError(TOO_DEEP) from None
         near = error.errors[0]["highlight"]
         raise ExpressionError(f"something is missing or out of place near {near!r}.") from None
-    except RecursionError:
-        raise ExpressionError(TOO_DEEP) from None
     if tree is None:
         raise ExpressionError("it does not start with a value.")
     return tree
