@@ -13,11 +13,12 @@ import tempfile
 import threading
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 
 from popsyn_db._db.embedded import root
-from popsyn_db._db.embedded.folder import Folder, binaries
+from popsyn_db._db.embedded.folder import ROLE, Folder, binaries
 
 PORT = 5432  # Only names the socket; no TCP port is opened.
 SOCKET = f".s.PGSQL.{PORT}"
@@ -36,6 +37,16 @@ def is_alive(folder: Folder) -> bool:
     return False
 
 
+def url(folder: Folder) -> str | None:
+    """Where the server listens, once its pid file says that it is ready."""
+    if not (sockets := _ready_socket_folder(folder)):
+        return None
+    # These would send libpq to another server, whatever the host in the URL.
+    redirected = os.environ.keys() & {"PGHOSTADDR", "PGSERVICE"}
+    address = f"host={quote(str(sockets))}&port={PORT}" + ("&hostaddr=" if redirected else "")
+    return f"postgresql://{ROLE}@/postgres?{address}"
+
+
 def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
     draft.mkdir(mode=0o700)
     command = [str(binaries() / "initdb"), *options, f"--pgdata={draft}"]
@@ -50,13 +61,18 @@ def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
 def launch(folder: Folder, settings: dict[str, str]) -> None:
     sockets = _socket_folder(folder)
     settings = settings | {
+        "cluster_name": _cluster_name(folder),
         "listen_addresses": "",
         "port": str(PORT),
-        "unix_socket_directories": f'"{sockets}"',
+        # Relative, so that a server whose home was deleted cannot, as it ends, remove the socket
+        # of its successor at the same path.
+        "unix_socket_directories": "." if sockets == folder.data else f'"{sockets}"',
         "unix_socket_permissions": "0700",
         # Keeps parallel queries out of /dev/shm, which has only 64 MB in a container.
         "dynamic_shared_memory_type": "mmap",
         "min_dynamic_shared_memory": "256MB",
+        # The query of a killed client ends, and frees its locks, without running its course.
+        "client_connection_check_interval": "500ms",
     }
     command = [str(binaries() / "postgres"), "-D", str(folder.data)]
     command += [f"--{name}={value}" for name, value in settings.items()]
@@ -79,30 +95,36 @@ def ask_to_stop(folder: Folder) -> None:
 
 def end_unreachable(folder: Folder) -> None:
     """End a server whose socket was deleted, or what is left of a killed one."""
-    link = folder.path / "socket"
-    if not _postmaster(folder) or (link.is_symlink() and not link.exists()):
+    sockets = _ready_socket_folder(folder)
+    if not _postmaster(folder) or (sockets and not (sockets / SOCKET).exists()):
         ask_to_stop(folder)
 
 
 def clear_remains(folder: Folder) -> None:
     """PostgreSQL would mistake a zombie or a reused id in these files for a running server."""
     folder.pid_file.unlink(missing_ok=True)
+    _remove_socket(folder.data)
     link = folder.path / "socket"
-    for sockets in (folder.data, link):
-        for name in (SOCKET, f"{SOCKET}.lock"):
-            with suppress(OSError):
-                if sockets is not link or _is_own(link.readlink().parent):
-                    (sockets / name).unlink()
     if link.is_symlink():
+        sockets = link.readlink()
         with suppress(OSError):
-            link.readlink().rmdir()
-            link.readlink().parent.rmdir()
+            # After a reboot, another user may have made a temporary folder of the same name.
+            if sockets.parent.lstat().st_uid == os.geteuid():
+                _remove_socket(sockets)
+                with suppress(FileNotFoundError):
+                    sockets.rmdir()
+                sockets.parent.rmdir()
         link.unlink()
 
 
-def _is_own(path: Path) -> bool:
-    """After a reboot, another user may have made a temporary folder of the same name."""
-    return path.lstat().st_uid == os.geteuid()
+def _remove_socket(sockets: Path) -> None:
+    for name in (SOCKET, f"{SOCKET}.lock"):
+        (sockets / name).unlink(missing_ok=True)
+
+
+def _ready_socket_folder(folder: Folder) -> Path | None:
+    address = folder.ready_address()
+    return folder.data / address.socket_folder if address else None
 
 
 def _socket_folder(folder: Folder) -> Path:
@@ -148,12 +170,17 @@ def _end_orphans(folder: Folder) -> None:
     """A busy backend outlives a killed server until its query ends, and keeps the data in use."""
     if not folder.pid_file.exists():
         return
-    for process in psutil.process_iter(["name"]):
+    title = f"postgres: {_cluster_name(folder)}:"
+    for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if (
-                process.info["name"] == "postgres"
-                and process.cwd() == str(folder.data)
-                and "-D" not in process.cmdline()
-                and not any(parent.name() == "postgres" for parent in process.parents())
-            ):
-                process.send_signal(signal.SIGQUIT)
+            if " ".join(process.cmdline()).startswith(title):
+                parent = process.parent()
+                # Spare a live server, such as a container's, whose id means nothing here.
+                if not parent or parent.name() != "postgres":
+                    process.send_signal(signal.SIGQUIT)
+
+
+def _cluster_name(folder: Folder) -> str:
+    """Begins each backend's title, which is all that root in a container may see of one."""
+    found = folder.data.stat()
+    return f"popsyn-{found.st_dev}-{found.st_ino}"

@@ -1,24 +1,21 @@
 """Making, starting and stopping the server. The caller holds the gate."""
 
-import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from urllib.parse import quote
 
 from psycopg import pq
 
-from popsyn_db._db.embedded.folder import Folder, binaries
+from popsyn_db._db.embedded.folder import ROLE, Folder, binaries
 
 if sys.platform == "win32":
     from popsyn_db._db.embedded import windows as system
 else:
     from popsyn_db._db.embedded import posix as system
 
-ROLE = "popsyn"
 # Long enough to replay max_wal_size of log on a slow disk.
 PATIENCE_SECONDS = 600
 
@@ -54,20 +51,11 @@ INITDB_OPTIONS = [
 
 def running_url(folder: Folder) -> str | None:
     """The URL, if the server takes connections now."""
-    try:
-        lines = os.fsdecode(folder.pid_file.read_bytes()).splitlines()
-    except OSError:
+    url = system.url(folder)
+    if not url or not system.is_alive(folder):
         return None
-    # The layout of these lines is in PostgreSQL's src/include/utils/pidfile.h.
-    if len(lines) < 8 or lines[-1].strip() != "ready" or not system.is_alive(folder):
-        return None
-    port, socket_folder = lines[-5:-3]
-    if socket_folder:
-        url = f"postgresql://{ROLE}@/postgres?host={quote(socket_folder)}&port={port}"
-    else:
-        password = (folder.path / "password").read_text()
-        url = f"postgresql://{ROLE}:{password}@127.0.0.1:{port}/postgres"
-    return url if pq.PGconn.ping(url.encode()) == pq.Ping.OK else None
+    # NO_ATTEMPT is a fault in the caller's PG* variables, which connecting will explain.
+    return url if pq.PGconn.ping(url.encode()) in (pq.Ping.OK, pq.Ping.NO_ATTEMPT) else None
 
 
 def wait_for_earlier(folder: Folder) -> str | None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from popsyn_db._db.embedded.folder import Folder, binaries
+from popsyn_db._db.embedded.folder import ROLE, Folder, binaries
 
 # A hidden console of its own keeps the caller's Ctrl-C from the server.
 NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
@@ -23,6 +23,14 @@ def is_alive(folder: Folder) -> bool:
         process = psutil.Process(int(folder.pid_file.read_bytes().partition(b"\n")[0]))
         return Path(process.name()).stem == "postgres" and folder.data.samefile(process.cwd())
     return False
+
+
+def url(folder: Folder) -> str | None:
+    """Where the server listens, once its pid file says that it is ready."""
+    if not (address := folder.ready_address()):
+        return None
+    password = (folder.path / "password").read_text()
+    return f"postgresql://{ROLE}:{password}@127.0.0.1:{address.port}/postgres?sslmode=disable"
 
 
 def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
