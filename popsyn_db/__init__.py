@@ -1,1 +1,40 @@
-"""popsyn: a population synthesizer built on PostgreSQL."""
+"""popsyn: a population synthesizer built on PostgreSQL.
+
+The names in `__all__`, here and in `popsyn_db.core`, are public. Whatever starts with an
+underscore may change in any release.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from popsyn_db._errors import DatabaseError, InputError, PopsynError, RunError
+from popsyn_db._release import RELEASE
+
+if TYPE_CHECKING:
+    from popsyn_db._api import export, run, sql, status, submit, worker
+
+__version__ = RELEASE
+__all__ = [
+    "DatabaseError",
+    "InputError",
+    "PopsynError",
+    "RunError",
+    "export",
+    "run",
+    "sql",
+    "status",
+    "submit",
+    "worker",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use only: the command and the core must not pay for importing pandas.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from popsyn_db import _api
+
+    return getattr(_api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -12,6 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
 
 from popsyn_db._db import embedded
+from tests.region import Region
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -59,6 +60,13 @@ def module_database_url(server_url):
 def conn(database_url):
     with psycopg.connect(database_url, autocommit=True, row_factory=namedtuple_row) as conn:
         yield conn
+
+
+@pytest.fixture
+def town(tmp_path, database_url):
+    region = Region(tmp_path / "town", database_url)
+    yield region
+    region.conn.close()
 
 
 @pytest.fixture(scope="session")

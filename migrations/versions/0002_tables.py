@@ -82,13 +82,13 @@ def upgrade() -> None:
             "cells",
             postgresql.ARRAY(sa.Integer()),
             nullable=False,
-            comment="The cells that such a record adds to.",
+            comment="The cells that count such a record.",
         ),
         sa.Column(
-            "amounts",
+            "sums",
             postgresql.ARRAY(sa.Double()),
             nullable=False,
-            comment="What it adds to each.",
+            comment="What it adds to each of the cells that add a value.",
         ),
         sa.Column(
             "region_share",
@@ -404,7 +404,13 @@ def upgrade() -> None:
             nullable=True,
             comment="Persons in all zones, once finished.",
         ),
-        sa.Column("error", sa.Text(), nullable=True, comment="Why it failed."),
+        sa.Column(
+            "error",
+            sa.Double(),
+            nullable=True,
+            comment="Sum of absolute differences from the marginals, once finished.",
+        ),
+        sa.Column("failure", sa.Text(), nullable=True, comment="Why it failed."),
         sa.Column(
             "submitted_at",
             postgresql.TIMESTAMP(timezone=True),
@@ -527,7 +533,7 @@ def upgrade() -> None:
             nullable=False,
             comment="How often it ended in an error.",
         ),
-        sa.Column("error", sa.Text(), nullable=True, comment="The last error."),
+        sa.Column("failure", sa.Text(), nullable=True, comment="The last error."),
         sa.Column(
             "worker",
             sa.Text(),

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from urllib.parse import quote, urlencode
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -36,6 +37,14 @@ def given_url(url: str | None) -> str | None:
             "DATABASE, with any @, /, % or space in the password percent-encoded."
         )
     return url
+
+
+def without_password(url: str) -> str:
+    parts = conninfo_to_dict(url)
+    if parts.pop("password", None) is None:
+        return url
+    database = quote(str(parts.pop("dbname", "")), safe="")
+    return f"postgresql:///{database}?{urlencode(parts, quote_via=quote)}"
 
 
 @contextmanager

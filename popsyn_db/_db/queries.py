@@ -5,9 +5,10 @@ quotes every plain value as a literal, so users' text stays text.
 """
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import psycopg
 from psycopg import sql
@@ -50,3 +51,18 @@ def scalar(conn: Connection, name: str, /, **values: Any) -> Any:
 def table(name: str) -> sql.Identifier:
     """One of our tables, qualified by its schema."""
     return sql.Identifier("popsyn", name)
+
+
+def comment_on(
+    conn: Connection,
+    kind: Literal["table", "view"],
+    name: sql.Identifier,
+    about: str,
+    columns: Mapping[str, str],
+) -> None:
+    statements = [sql.SQL("comment on {} {} is {}").format(sql.SQL(kind), name, about)]
+    statements += [
+        sql.SQL("comment on column {}.{} is {}").format(name, sql.Identifier(column), text)
+        for column, text in columns.items()
+    ]
+    conn.execute(sql.SQL("; ").join(statements))

@@ -1,0 +1,73 @@
+"""The commands as Python functions.
+
+Each takes `database_url`, which falls back on POPSYN_DATABASE_URL and then on the embedded
+database. Warnings and progress go to the logger `popsyn`.
+"""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from popsyn_db import _run, _status, _user_sql
+from popsyn_db._project.read import read_project
+from popsyn_db._publish import export as _export
+
+_Path = str | os.PathLike[str]
+
+
+def run(
+    project: _Path,
+    *,
+    name: str | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    database_url: str | None = None,
+) -> pd.DataFrame:
+    """Load, fit, draw and publish a project, or resume it. Returns its row of `status`."""
+    settings = read_project(Path(project), name=name, method=method, seed=seed)
+    return pd.DataFrame([_run.run(settings, database_url, workers)])
+
+
+def submit(
+    project: _Path,
+    *,
+    name: str | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    database_url: str | None = None,
+) -> pd.DataFrame:
+    """Load and plan a project, leaving the work to workers. Returns its row of `status`."""
+    settings = read_project(Path(project), name=name, method=method, seed=seed)
+    with _run.database(database_url) as (_, conn):
+        return pd.DataFrame([_run.submit_and_tell(conn, settings)[1]])
+
+
+def worker(*, until_idle: bool = False, database_url: str | None = None) -> None:
+    """Do submitted work in this process, until interrupted or until no run is unfinished."""
+    _run.serve(database_url, until_idle=until_idle)
+
+
+def status(run: str | None = None, *, database_url: str | None = None) -> pd.DataFrame:
+    """One row for each version of a run, or of every run."""
+    with _run.database(database_url) as (_, conn):
+        return pd.DataFrame(_status.statuses(conn, run), columns=_status.columns(conn))
+
+
+def sql(query: str, *, database_url: str | None = None) -> pd.DataFrame:
+    """The result of an SQL query; empty for a statement that returns no rows."""
+    with _user_sql.user_session(database_url) as conn:
+        cursor = _user_sql.last_result(conn, query)
+        if cursor.description is None:
+            return pd.DataFrame()
+        names = [column.name for column in cursor.description]
+        return pd.DataFrame.from_records(cursor.fetchall(), columns=names, coerce_float=True)
+
+
+def export(
+    run: str, to: _Path, *, format: str = "csv", database_url: str | None = None
+) -> list[Path]:
+    """Write a run's published population into a folder. Returns the files."""
+    with _run.database(database_url) as (_, conn):
+        return _export.export(conn, run, Path(to), format)

@@ -1,0 +1,90 @@
+"""What the commands show: messages and progress on standard error, tables on standard output."""
+
+import logging
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+_SECONDS_BETWEEN_LINES = 10
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"-?[\d,]*\.?\d*(e[-+]\d+)?")
+
+
+def harmless(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return _CONTROLS.sub(lambda found: repr(found.group())[1:-1], text)
+
+
+def tell(message: str) -> None:
+    print(harmless(message), file=sys.stderr, flush=True)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "" if record.levelno < logging.WARNING else f"{record.levelname.title()}: "
+        tell(label + self.format(record))
+
+
+def show_messages() -> None:
+    logging.getLogger().addHandler(_Messages())
+    logging.getLogger("popsyn").setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # an id must not crash a console that lacks its letters
+            stream.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[dict[str, Any]], None]]:
+    """A function to call with a run's status: a bar on a terminal, else a line now and then."""
+    if not sys.stderr.isatty():
+        yield _ProgressLines()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "zones,", bars.TimeRemainingColumn()
+    bar = bars.Progress(*columns, "left", console=Console(stderr=True), transient=True)
+
+    def update(status: dict[str, Any]) -> None:
+        if not bar.tasks:
+            bar.start()
+            bar.add_task("", total=status["zones"], completed=status["zones_done"])
+        bar.update(bar.task_ids[0], completed=status["zones_done"])
+
+    try:
+        yield update
+    finally:
+        if bar.tasks:
+            bar.stop()
+
+
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._first: tuple[float, int] | None = None
+        self._due = 0.0
+
+    def __call__(self, status: dict[str, Any]) -> None:
+        now, done = time.monotonic(), status["zones_done"]
+        start, done_before = self._first = self._first or (now, done)
+        if now >= self._due and done > done_before:
+            left = (now - start) * (status["zones"] - done) / (done - done_before)
+            tell(f"{done:,} of {status['zones']:,} zones, about {left:.0f} s left")
+            self._due = now + _SECONDS_BETWEEN_LINES
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned, with numbers to the right. Nothing is cut to fit the terminal."""
+    from rich.cells import cell_len
+
+    lines = [[harmless(value) for value in row] for row in (header, *rows)]
+    columns = list(zip(*lines, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
+    is_number = [all(map(_NUMBER.fullmatch, column[1:])) for column in columns]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        gaps = [" " * (width - cell_len(value)) for value, width in zip(line, widths, strict=True)]
+        cells = zip(line, gaps, is_number, strict=True)
+        print("  ".join(gap + v if right else v + gap for v, gap, right in cells).rstrip())

@@ -1,0 +1,72 @@
+"""The command `popsyn`: its subcommands, its messages and its exit status."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from popsyn_db._cli import database, options, results, synthesis
+from popsyn_db._cli.display import show_messages, tell
+from popsyn_db._errors import InputError, PopsynError
+from popsyn_db._release import RELEASE
+from popsyn_db._work.pool import ONE_THREAD
+
+_INTERRUPTED = 130  # how Typer ends a KeyboardInterrupt
+
+app = typer.Typer(
+    name="popsyn",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # they can show variables, and one holds the password
+    rich_markup_mode=None,
+)
+app.add_typer(synthesis.app)
+app.add_typer(results.app)
+app.add_typer(database.app, name="db")
+
+
+def _print_release(is_asked: bool) -> None:
+    if is_asked:
+        print(f"popsyn {RELEASE}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    database_url: options.DatabaseUrl = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_release, help="Print the release.")
+    ] = False,
+) -> None:
+    """Synthesize households and persons that match each zone's totals, in PostgreSQL."""
+    if database_url:
+        os.environ["POPSYN_DATABASE_URL"] = database_url
+
+
+def _interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)
+    signal.signal(signal.SIGTERM, _interrupt)
+    show_messages()
+    try:
+        app(prog_name="popsyn")
+    except PopsynError as error:
+        tell(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as end:
+        if end.code != _INTERRUPTED:
+            raise
+        tell("Stopped. Finished units are kept: run the same command to go on.")
+        sys.exit(1)
+    except Exception as error:
+        import psycopg
+
+        if not isinstance(error, psycopg.Error):
+            raise
+        tell(f"Error from PostgreSQL: {error}")
+        sys.exit(1)

@@ -1,0 +1,91 @@
+"""The commands that read what is in the database: status, sql and export."""
+
+import csv
+import json
+import sys
+from contextlib import closing
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popsyn_db._cli import options
+from popsyn_db._cli.display import harmless, print_table, tell
+from popsyn_db._run import database
+
+app = typer.Typer()
+
+_ROWS_ON_A_TERMINAL = 1000
+
+
+@app.command()
+def status(
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="Only this run.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Show each version of each run, with its progress and any failure."""
+    from popsyn_db._status import statuses
+
+    with database(database_url) as (_, conn):
+        versions = statuses(conn, run)
+    if as_json:
+        print(json.dumps(versions, indent=2, default=datetime.isoformat))
+        return
+    if not versions:
+        tell("No runs yet. Try `popsyn demo`.")
+        return
+    figures = ("households", "persons", "error")
+    print_table(
+        ["run", "version", "state", "method", "units", *figures, "submitted"],
+        (
+            [
+                *(str(v[key]) for key in ("run", "version", "state", "method")),
+                f"{v['units_done']}/{v['units']}",
+                *("" if v[key] is None else f"{v[key]:,.0f}" for key in figures),
+                f"{v['submitted_at'].astimezone():%Y-%m-%d %H:%M}",
+            ]
+            for v in versions
+        ),
+    )
+    for v in versions:
+        if v["failure"]:
+            print(harmless(f"{v['run']} version {v['version']}: {v['failure']}"))
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY")],
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Run SQL. Prints a table on a terminal, and CSV with a header in a pipe."""
+    from popsyn_db._user_sql import csv_rows, user_session
+
+    with user_session(database_url) as conn, closing(csv_rows(conn, query)) as lines:
+        if not sys.stdout.isatty():
+            sys.stdout.buffer.writelines(lines)
+            sys.stdout.buffer.flush()
+            return
+        shown = (line.decode() for line in islice(lines, _ROWS_ON_A_TERMINAL + 1))
+        rows = [row or [""] for row in csv.reader(shown)]
+        if rows:
+            print_table(rows[0], rows[1:])
+        if next(lines, None) is not None:
+            tell(f"These are the first {_ROWS_ON_A_TERMINAL:,} rows. Send it to a file for all.")
+
+
+@app.command()
+def export(
+    run: options.Run,
+    to: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    format: Annotated[str, typer.Option(metavar="F", help="csv")] = "csv",
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Write a run's households and persons to files."""
+    from popsyn_db._publish.export import export
+
+    with database(database_url) as (_, conn):
+        for file in export(conn, run, to, format):
+            print(file)

@@ -1,0 +1,87 @@
+"""The commands that make a population: demo, run, submit and worker."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from popsyn_db import _run
+from popsyn_db._cli import options
+from popsyn_db._cli.display import progress
+from popsyn_db._findings import figure
+
+app = typer.Typer()
+
+_NEXT_STEPS = """
+The input files are in {folder}. Try:
+
+  popsyn sql "select zone, count(*), avg(income) from demo.households group by 1 order by 1"
+  popsyn sql "select control, sum(abs(result - given)) as error from demo.fit group by 1"
+  popsyn export demo --to demo-population
+"""
+
+
+@app.command()
+def demo(
+    to: Annotated[Path, typer.Option(metavar="DIR", help="Where to write its files.")] = Path(
+        "popsyn-demo"
+    ),
+    workers: options.Workers = None,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Write a made-up region's files, run it, and show what to try next."""
+    from popsyn_db._demo import write_demo
+
+    run(write_demo(to), workers=workers, database_url=database_url)
+    print(_NEXT_STEPS.format(folder=to), end="")
+
+
+@app.command()
+def run(
+    project: options.ProjectFile,
+    name: options.Name = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Load, fit, draw and publish a project. Run it again to resume."""
+    from popsyn_db._project.read import read_project
+
+    settings = read_project(project, name=name, method=method, seed=seed)
+    with progress() as on_progress:
+        done = _run.run(settings, database_url, workers, on_progress)
+    print(
+        f"{done['run']} version {done['version']}: {done['households']:,} households and "
+        f"{done['persons']:,} persons in {done['zones']:,} zones, by {done['method']}. "
+        f"Total absolute error: {figure(done['error'])}."
+    )
+
+
+@app.command()
+def submit(
+    project: options.ProjectFile,
+    name: options.Name = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Load and plan a project, and leave the work to `popsyn worker`."""
+    from popsyn_db._project.read import read_project
+
+    settings = read_project(project, name=name, method=method, seed=seed)
+    with _run.database(database_url) as (_, conn):
+        _, status = _run.submit_and_tell(conn, settings)
+    left = status["units"] - status["units_done"]
+    print(f"{status['run']} version {status['version']}: {left} units left for `popsyn worker`.")
+
+
+@app.command()
+def worker(
+    until_idle: Annotated[
+        bool, typer.Option("--until-idle", help="Stop when no run is unfinished.")
+    ] = False,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Do submitted work, one unit at a time. Start one for each core, on any machine."""
+    _run.serve(database_url, until_idle=until_idle)

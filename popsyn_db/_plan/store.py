@@ -1,0 +1,95 @@
+"""Writing a plan into its version's tables, where the workers read it."""
+
+import numpy as np
+
+from popsyn_db._db.binary_copy import Values, copy_in
+from popsyn_db._db.queries import Connection, execute, table
+from popsyn_db._db.version_tables import tables_of
+from popsyn_db._findings import Findings
+from popsyn_db._plan.plan import Plan
+
+
+def store_plan(conn: Connection, version: int, plan: Plan, findings: Findings) -> None:
+    _store_cells(conn, version, plan)
+    _store_zones(conn, version, plan)
+    _store_marginals(conn, version, plan)
+    _store_area_types(conn, version, plan)
+    _store_findings(conn, version, findings)
+    execute(conn, "plan.add_units", version=version, **tables_of(version))
+    execute(conn, "plan.index", **tables_of(version))
+
+
+def _store_cells(conn: Connection, version: int, plan: Plan) -> None:
+    zones = plan.demand.zones
+    pairs = [(m.control, cell) for m in plan.demand.marginals for cell in m.control.cells]
+    columns: dict[str, Values] = {
+        "version_id": np.full(len(pairs), version, np.int32),
+        "cell": np.arange(1, len(pairs) + 1, dtype=np.int32),
+        "control": [control.name for control, _ in pairs],
+        "category": [cell.label for _, cell in pairs],
+        "of": [control.spec.of for control, _ in pairs],
+        "level": np.array([zones.level_number(control.level) for control, _ in pairs], np.int32),
+        "importance": np.array([control.spec.importance for control, _ in pairs], np.float64),
+        "is_sum": np.array([control.amount is not None for control, _ in pairs]),
+    }
+    copy_in(conn, table("cells"), columns)
+
+
+def _store_zones(conn: Connection, version: int, plan: Plan) -> None:
+    zones, totals = plan.demand.zones, plan.demand.targets.totals
+    indexes = range(len(zones.ids))
+    columns: dict[str, Values] = {
+        "zone_index": np.array(indexes, np.int32),
+        "zone": zones.ids,
+        "area": [plan.supply.areas[area] for area in zones.areas.of_zone],
+        "area_index": zones.areas.of_zone.astype(np.int32),
+        "parents": [[level.id_of(zone) for level in zones.levels[1:]] for zone in indexes],
+        "unit": plan.unit_of_zone.astype(np.int32),
+        "households": totals.astype(np.int32),
+        "households_before": (np.cumsum(totals) - totals).astype(np.int32),
+    }
+    copy_in(conn, tables_of(version)["zones"], columns)
+
+
+def _store_marginals(conn: Connection, version: int, plan: Plan) -> None:
+    demand = plan.demand
+    for number, level in enumerate(demand.zones.levels):
+        given, target = np.full((2, len(level.ids), plan.types.counts.shape[1]), np.nan)
+        for marginal, scaled in zip(demand.marginals, demand.targets.cells, strict=True):
+            if marginal.level is level:
+                span = marginal.control.span
+                given[:, span], target[:, span] = marginal.given, scaled
+        columns: dict[str, Values] = {
+            "level": np.full(len(level.ids), number, np.int32),
+            "geography": level.ids,
+            "given": given,
+            "target": target,
+        }
+        copy_in(conn, tables_of(version)["marginals"], columns)
+
+
+def _store_area_types(conn: Connection, version: int, plan: Plan) -> None:
+    borrowed = plan.supply.borrowed.tocoo()
+    execute(
+        conn,
+        "plan.store_area_types",
+        areas=plan.supply.areas,
+        borrowers=borrowed.row.tolist(),
+        borrowed=borrowed.col.tolist(),
+        scales=(borrowed.data / plan.types.region_weights[borrowed.col]).tolist(),
+        **tables_of(version),
+    )
+
+
+def _store_findings(conn: Connection, version: int, findings: Findings) -> None:
+    found = list(findings)
+    columns: dict[str, Values] = {
+        "version_id": np.full(len(found), version, np.int32),
+        "position": np.arange(len(found), dtype=np.int32),
+        "severity": [finding.severity for finding in found],
+        "kind": [finding.kind for finding in found],
+        "message": [finding.message for finding in found],
+        "count": np.array([finding.count for finding in found], np.int64),
+        "examples": [finding.examples for finding in found],
+    }
+    copy_in(conn, table("findings"), columns)

@@ -1,0 +1,62 @@
+"""Submitting a project: one transaction that loads, plans and queues, or else leaves nothing."""
+
+from psycopg.types.json import Jsonb
+
+from popsyn_db._db import locks
+from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._findings import Findings
+from popsyn_db._fingerprint import fingerprint
+from popsyn_db._plan.inputs import Inputs, load_inputs
+from popsyn_db._plan.plan import make_plan
+from popsyn_db._plan.store import store_plan
+from popsyn_db._project.model import Project
+from popsyn_db._publish.schema import claim_schema, replace_views
+from popsyn_db._release import RELEASE
+from popsyn_db._work.queue import queue_orphans
+
+
+def submit(conn: Connection, project: Project) -> int:
+    """The id of the version that has these inputs: a new one, or one to resume or leave be."""
+    findings = Findings()
+    with locks.held(conn, locks.SUBMIT):
+        is_new_schema = claim_schema(conn, project.name)
+        execute(conn, "runs.find_or_add", name=project.name)
+        inputs = load_inputs(conn, project, findings)
+        settings = project.model_dump(exclude_defaults=True)  # so new keys change no hash
+        key = fingerprint(settings, [t.fingerprint for t in inputs.tables.values()])
+        known = execute(
+            conn, "runs.reusable_version", name=project.name, fingerprint=key, release=RELEASE
+        ).fetchone()
+        version = known.id if known else _add_version(conn, inputs, key, findings)
+        if known and known.state == "finished" and is_new_schema:
+            replace_views(conn, version)
+        execute(conn, "runs.cancel_other_versions", version=version)
+        execute(conn, "runs.reopen", version=version)
+        queue_orphans(conn, version)
+    return version
+
+
+def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings) -> int:
+    project, version = inputs.project, scalar(conn, "runs.next_version_id")
+    plan = make_plan(conn, version, inputs, findings)
+    files = [
+        {"key": name, "file": loaded.label, "sha256": loaded.sha256, "source": loaded.id}
+        for name, loaded in inputs.tables.items()
+    ]
+    execute(
+        conn,
+        "runs.add_version",
+        version=version,
+        name=project.name,
+        fingerprint=key,
+        method=plan.method,
+        seed=project.seed,
+        release=RELEASE,
+        project=Jsonb(project.model_dump(by_alias=True)),
+        inputs=Jsonb(files),
+        sample=plan.sample.id,
+        levels=[level.name for level in plan.demand.zones.levels[1:]],
+        households=int(plan.demand.targets.totals.sum()),
+    )
+    store_plan(conn, version, plan, findings)
+    return version

@@ -1,0 +1,36 @@
+"""Writing a published population to files."""
+
+from pathlib import Path
+
+from psycopg import sql
+
+from popsyn_db._db.queries import Connection, query
+from popsyn_db._errors import InputError
+from popsyn_db._publish.views import views_of
+from popsyn_db._status import published_version
+
+FORMATS = ("csv",)
+_ORDER = {"households": "household_id", "persons": "person_id"}
+
+
+def export(conn: Connection, run: str, folder: Path, format: str) -> list[Path]:
+    """Both files come from one version, and replace earlier ones only when both are whole."""
+    if format not in FORMATS:
+        raise InputError(f"There is no format {format!r}. Choose from: {', '.join(FORMATS)}.")
+    views = views_of(conn, published_version(conn, run))
+    drafts = {name: folder / f".{name}.csv.partial" for name in _ORDER}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, draft in drafts.items():
+            rows = query(
+                "publish.export", select=views[name].select, id=sql.Identifier(_ORDER[name])
+            )
+            with draft.open("wb") as file, conn.cursor().copy(rows) as copy:
+                file.writelines(copy)
+        return [draft.replace(folder / f"{name}.csv") for name, draft in drafts.items()]
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()

@@ -1,0 +1,136 @@
+"""The columns of the views that show one version. Their joins are in `sql/views.sql`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from psycopg import sql
+
+from popsyn_db._columns import Column, sql_name
+from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._db.version_tables import tables_of
+from popsyn_db._plan.sample import Sample, describe_column
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    value: sql.Composable
+    comment: str
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    comment: str
+    fields: Sequence[Field]
+    joins: sql.Composable
+
+    @property
+    def select(self) -> sql.Composable:
+        values = (sql.SQL("{} as {}").format(f.value, sql.Identifier(f.name)) for f in self.fields)
+        return sql.SQL("select {} {}").format(sql.SQL(", ").join(values), self.joins)
+
+
+def _own(name: str, value: str, comment: str) -> Field:
+    return Field(name, sql.SQL(value), comment)
+
+
+_HOUSEHOLD_ID = _own("household_id", "h.household_id", "The household's id, from 1.")
+_ZONE = _own("zone", "z.zone", "The zone's id.")
+_SAMPLE_ID = _own("sample_id", 's._id collate "default"', "The id of the sample household.")
+_BORROWED = _own(
+    "borrowed", "s._area <> z.area", "Whether the sample household is of another area."
+)
+_PERSON = [
+    _own(
+        "person_id", "z.persons_before + h.persons_before + s._member", "The person's id, from 1."
+    ),
+    _HOUSEHOLD_ID,
+    _ZONE,
+    _own("member", "s._member", "The person's number in the household, from 1."),
+]
+_WEIGHTS = [
+    _ZONE,
+    _SAMPLE_ID,
+    _own(
+        "weight",
+        "t.weight * m.weight / a.weight",
+        "How many of the zone's households it stands for, to 7 digits. Weights of 0 have no row.",
+    ),
+]
+_FIT = [
+    _own("level", "f.level", "zone, or the name of a parent level."),
+    _own("geography", "f.geography", "The id of the zone or parent."),
+    _own("control", "f.control", "The control's name."),
+    _own("category", "f.category", "The cell's label; total for a control of one total."),
+    _own("given", "nullif(f.given, 'NaN')", "The marginal as given; null where there is none."),
+    _own("target", "nullif(f.target, 'NaN')", "The marginal scaled to agree with its total."),
+    _own("weighted", "f.weighted", "What the fitted weights add up to."),
+    _own("result", "f.result", "What the synthetic households add up to."),
+]
+_ZONE_FIT = [
+    _own("area", "z.area", "The id of the zone's area."),
+    _own("households", "z.households", "Its synthetic households."),
+    _own("persons", "f.persons", "Its synthetic persons."),
+    _own("converged", "f.converged", "Whether the fit met its stopping rule."),
+    _own("iterations", "f.iterations", "Iterations of the fit."),
+    _own("delta", "nullif(f.delta, 'NaN')", "Mean absolute relative difference of the weights."),
+    _own("chi2", "nullif(f.chi2, 'NaN')", "Chi-square of the drawn households."),
+    _own("p", "nullif(f.p, 'NaN')", "Upper tail probability of chi2; near 1 is a close fit."),
+]
+
+
+def views_of(conn: Connection, version: int) -> dict[str, View]:
+    [settings] = execute(conn, "runs.version", version=version)
+    [stored] = execute(conn, "sample.get", id=settings.sample)
+    sample = Sample.from_row(stored)
+    values = {
+        **tables_of(version),
+        "sample_households": sample.table("households"),
+        "sample_persons": sample.table("persons")
+        if "persons" in sample.columns
+        else query("views.no_persons"),
+        "version": version,
+        "levels": settings.levels,
+    }
+    parents = _parents(settings.levels, [_HOUSEHOLD_ID, _ZONE, _SAMPLE_ID, _BORROWED])
+    household = [_HOUSEHOLD_ID, _ZONE, *parents, _SAMPLE_ID]
+    attributes = _attributes(sample.columns["households"], [*household, _BORROWED])
+    contents = {
+        "households": ("One row a synthetic household.", [*household, *attributes, _BORROWED]),
+        "persons": (
+            "One row a synthetic person.",
+            [*_PERSON, *_attributes(sample.columns.get("persons", ()), _PERSON)],
+        ),
+        "weights": ("The fitted weight of each sample household in each zone.", _WEIGHTS),
+        "fit": ("Each control cell in each geography, against its marginal.", _FIT),
+        "zones": (
+            "One row a zone, with how its fit went.",
+            [_ZONE, *_parents(settings.levels, [_ZONE, *_ZONE_FIT]), *_ZONE_FIT],
+        ),
+    }
+    return {
+        name: View(name, comment, fields, query(f"views.{name}", **values))
+        for name, (comment, fields) in contents.items()
+    }
+
+
+def _parents(levels: list[str], others: Sequence[Field]) -> list[Field]:
+    taken, fields = {field.name for field in others}, []
+    for number, level in enumerate(levels, 1):
+        name = sql_name(level, taken)
+        taken.add(name)
+        value = sql.SQL("z.parents[{}]").format(number)
+        fields.append(Field(name, value, f"The id of the zone's {level}."))
+    return fields
+
+
+def _attributes(columns: Sequence[Column], ours: Sequence[Field]) -> list[Field]:
+    """The sample's columns, with the prefix sample_ on any that has one of our names."""
+    reserved = {field.name for field in ours}
+    taken, fields = reserved | {column.name for column in columns}, []
+    for column in columns:
+        name = sql_name(f"sample_{column.name}", taken) if column.name in reserved else column.name
+        taken.add(name)
+        fields.append(Field(name, sql.Identifier("s", column.name), describe_column(column)))
+    return fields

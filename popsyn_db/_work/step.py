@@ -1,0 +1,72 @@
+"""Doing one job: a unit, or the publishing of a version. Doing either twice changes nothing."""
+
+import logging
+import os
+import socket
+
+from popsyn_db._db import locks
+from popsyn_db._db.connection import connect
+from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._errors import PopsynError
+from popsyn_db._publish.publish import publish
+from popsyn_db._work.queue import PUBLISH
+from popsyn_db._work.read import read_unit
+from popsyn_db._work.write import write_unit
+from popsyn_db.core._methods import METHODS
+from popsyn_db.core._spread import spread
+
+TRIES = 3
+
+logger = logging.getLogger("popsyn")
+
+
+def do_step(url: str, version: int, step: int) -> None:
+    # A connection for each step: closing it frees the step's lock whatever happened.
+    with connect(url) as conn:
+        if step != PUBLISH and locks.try_for_session(conn, locks.of_step(version, step)):
+            try:
+                _do_unit(conn, version, step)
+            except Exception as error:
+                if conn.broken or not _give_up_unit(conn, version, step, error):
+                    raise
+        if scalar(conn, "work.all_done", version=version):
+            _publish(conn, version)
+
+
+def _do_unit(conn: Connection, version: int, number: int) -> None:
+    worker = f"{socket.gethostname()}:{os.getpid()}"
+    area = scalar(conn, "work.begin_unit", version=version, unit=number, worker=worker)
+    if area is None:
+        return
+    unit = read_unit(conn, version, number, area)
+    result = METHODS[unit.method].solve(unit.problem, unit.rng)
+    zone, member = spread(result.copies, unit.members.starts, unit.members.weights, unit.rng)
+    write_unit(conn, unit, result, zone, member)
+    logger.debug("Finished unit %s of the version with id %s.", number, version)
+
+
+def _give_up_unit(conn: Connection, version: int, number: int, error: Exception) -> bool:
+    """Count the failure. After the last try, the version fails."""
+    text = _described(error)
+    with conn.transaction():
+        if scalar(conn, "work.fail_unit", version=version, unit=number, error=text, tries=TRIES):
+            message = f"Unit {number} failed {TRIES} times. {text}"
+            execute(conn, "work.fail_version", version=version, error=message)
+            return True
+    return False
+
+
+def _publish(conn: Connection, version: int) -> None:
+    if not locks.try_for_session(conn, locks.of_step(version, PUBLISH)):
+        return
+    try:
+        publish(conn, version)
+    except Exception as error:
+        if conn.broken:
+            raise
+        message = f"Could not publish. {_described(error)}"
+        execute(conn, "work.fail_version", version=version, error=message)
+
+
+def _described(error: Exception) -> str:
+    return str(error) if isinstance(error, PopsynError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,60 @@
+"""Writing a unit's weights, households, fit and completion, all in one transaction."""
+
+import numpy as np
+
+from popsyn_db._db.binary_copy import Values, copy_in
+from popsyn_db._db.queries import Connection, scalar
+from popsyn_db._db.version_tables import tables_of
+from popsyn_db._errors import RunError
+from popsyn_db._work.read import Unit
+from popsyn_db.core._problem import Ints, Result
+
+
+def write_unit(conn: Connection, unit: Unit, result: Result, zone: Ints, member: Ints) -> None:
+    """`zone` and `member` give each synthetic household's place in the unit and in its members."""
+    totals = unit.problem.totals
+    # The ids were handed out by these totals, and the tables have no keys yet to catch a slip.
+    if not np.array_equal(np.bincount(zone, minlength=len(totals)), totals):
+        raise RunError(f"The method {unit.method} missed a zone's household total.")
+    if not np.isfinite(result.weights).all():
+        raise RunError(f"The method {unit.method} gave weights that are not finite.")
+
+    first = np.cumsum(totals) - totals
+    running = np.concatenate([[0], np.cumsum(unit.members.persons[member])])
+    household_id = (unit.households_before - first)[zone] + np.arange(1, len(zone) + 1)
+    zone_index = unit.zone_indexes.astype(np.int32)
+    rows: dict[str, dict[str, Values]] = {
+        "synthetic_households": {
+            "household_id": household_id.astype(np.int32),
+            "zone_index": zone_index[zone],
+            "record": unit.members.records[member].astype(np.int32),
+            "persons_before": (running[:-1] - running[first][zone]).astype(np.int32),
+        },
+        "weights": {"zone_index": zone_index, **_weight_arrays(result)},
+        "zone_fits": {
+            "zone_index": zone_index,
+            "persons": (running[first + totals] - running[first]).astype(np.int32),
+            "converged": result.converged.astype(np.bool_),
+            "iterations": result.iterations.astype(np.int32),
+            "delta": result.delta.astype(np.float64),
+            "chi2": result.chi2.astype(np.float64),
+            "p": result.p.astype(np.float64),
+            "weighted": result.weights @ unit.problem.counts,
+            "result": result.copies @ unit.problem.counts,
+        },
+    }
+    with conn.transaction():
+        if scalar(conn, "work.finish_unit", version=unit.version, unit=unit.number):
+            for name, columns in rows.items():
+                copy_in(conn, tables_of(unit.version)[name], columns)
+
+
+def _weight_arrays(result: Result) -> dict[str, Values]:
+    """Each zone's weights over all types or, where that is shorter, over those it has."""
+    positions, weights = [], []
+    for row in result.weights.astype(np.float32):
+        held = np.flatnonzero(row)
+        is_sparse = 2 * len(held) < len(row)
+        positions.append((held + 1).astype(np.int32) if is_sparse else None)
+        weights.append(row[held] if is_sparse else row)
+    return {"positions": positions, "weights": weights}

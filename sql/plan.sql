@@ -1,0 +1,116 @@
+-- Planning a version: reading zones and marginals, and collapsing the sample into types.
+
+-- name: rows
+-- Values of one type for each row of a loaded table, in the file's order.
+select _row as line, array[{values}] as values from {table} order by _row;
+
+-- name: ids
+select _row as line, {id} as id from {table} order by _row;
+
+-- name: no_records
+-- Stands in for the persons where no control counts them.
+select 0 as _record, true as is_person, array[]::integer[] as cells, array[]::float8[] as sums
+where false
+
+-- name: records
+-- The cells that each record falls in and, for the cells that add a value, that value.
+select
+    _record,
+    {is_person} as is_person,
+    array_remove(array[{cells}]::integer[], null) as cells,
+    array[{sums}]::float8[] as sums
+from {table}
+
+-- name: collapse
+-- Records that fall in the same cells share a profile; households with the same profiles are
+-- one type. Everything is numbered by its content, so the order of the input changes nothing.
+create temp table counted on commit drop as
+{households}
+union all
+{persons};
+
+insert into {profiles} (profile, is_person, cells, sums)
+select row_number() over (order by is_person, cells, sums) - 1, is_person, cells, sums
+from counted
+group by is_person, cells, sums;
+
+create temp table typed on commit drop as
+select c._record, array_agg(p.profile order by p.profile) as profiles
+from counted c
+join {profiles} p on (p.is_person, p.cells, p.sums) = (c.is_person, c.cells, c.sums)
+group by c._record;
+
+insert into {types} (type, profiles)
+select row_number() over (order by profiles) - 1, profiles
+from typed
+group by profiles;
+
+create temp table members on commit drop as
+select h._area, t.type, h._record, h._weight, h._persons
+from typed
+join {types} t using (profiles)
+join {sample} h using (_record);
+
+drop table counted, typed;
+
+-- name: profiles
+select is_person, cells, sums, region_share from {profiles} order by profile;
+
+-- name: types
+select profiles from {types} order by type;
+
+-- name: sample_types
+-- For each area of the sample, its types and their weights.
+select area, array_agg(type order by type) as types, array_agg(weight order by type) as weights,
+    array_agg(records order by type) as records
+from (
+    select _area as area, type, sum(_weight order by _record) as weight, count(*) as records
+    from members
+    group by _area, type
+) t
+group by area
+order by area;
+
+-- name: set_region_shares
+update {profiles} p
+set region_share = s.share
+from unnest({shares}::float8[]) with ordinality as s (share, place)
+where p.profile = s.place - 1;
+
+-- name: store_area_types
+-- An area's own types, then those that it borrows. A borrowed type's households come from the
+-- whole region, with their weights scaled down to the weight that the type is given here.
+with own as (
+    select a.place - 1 as area_index, m.type, false as borrowed, m._record, m._weight, m._persons
+    from unnest({areas}::text[]) with ordinality as a (area, place)
+    join members m on m._area = a.area
+), lent as (
+    select b.area_index, b.type, true, m._record, m._weight * b.scale, m._persons
+    from unnest({borrowers}::integer[], {borrowed}::integer[], {scales}::float8[])
+        as b (area_index, type, scale)
+    join members m using (type)
+)
+insert into {area_types} (area_index, position, type, borrowed, weight, records, weights, persons)
+select
+    area_index, row_number() over (partition by area_index order by type), type, borrowed,
+    sum(_weight), array_agg(_record), array_agg(_weight), array_agg(_persons)
+from (select * from own union all select * from lent order by area_index, type, _record) m
+group by area_index, type, borrowed;
+
+-- name: index
+create unique index on {zones} (zone_index);
+create unique index on {zones} (zone);
+create index on {zones} (unit);
+create unique index on {marginals} (level, geography);
+create unique index on {types} (type);
+create unique index on {area_types} (area_index, position);
+analyze {zones} (zone_index, zone, area_index, unit);
+analyze {marginals} (level, geography);
+analyze {types} (type);
+analyze {area_types} (area_index, position, type);
+
+-- name: add_units
+insert into popsyn.units (version_id, unit, area_index, zones, households)
+select {version}, unit, area_index, count(*), sum(households)
+from {zones}
+group by unit, area_index;

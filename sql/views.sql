@@ -1,0 +1,49 @@
+-- The views of a run's schema. Each is a FROM clause here; its columns, with their comments,
+-- are listed in popsyn_db/_publish/views.py. Tables in braces are those of one version.
+
+-- name: households
+from {synthetic_households} h
+join {zones} z on z.zone_index = h.zone_index
+join {sample_households} s on s._record = h.record
+
+-- name: persons
+from {synthetic_households} h
+join {zones} z on z.zone_index = h.zone_index
+join {sample_persons} s on s._record = h.record
+
+-- name: no_persons
+(select 0 as _record, 0 as _member where false)
+
+-- name: weights
+-- A zone stores one weight a type, which its households share by their sample weights.
+from {zones} z
+join {weights} w on w.zone_index = z.zone_index
+cross join lateral unnest(w.weights, w.positions) with ordinality as t (weight, position, place)
+join {area_types} a on a.area_index = z.area_index and a.position = coalesce(t.position, t.place)
+cross join lateral unnest(a.records, a.weights) as m (record, weight)
+join {sample_households} s on s._record = m.record
+where t.weight > 0
+
+-- name: fit
+-- A parent's result is the sum of its zones'.
+from (
+    select 'zone' as level, z.zone as geography, c.control, c.category,
+        m.given[c.cell], m.target[c.cell], f.weighted[c.cell], f.result[c.cell]
+    from {zones} z
+    join {zone_fits} f on f.zone_index = z.zone_index
+    join {marginals} m on m.level = 0 and m.geography = z.zone
+    join popsyn.cells c on c.version_id = {version} and c.level = 0
+    union all
+    select ({levels}::text[])[c.level], m.geography, c.control, c.category,
+        min(m.given[c.cell]), min(m.target[c.cell]),
+        sum(f.weighted[c.cell] order by z.zone_index), sum(f.result[c.cell] order by z.zone_index)
+    from {zones} z
+    join {zone_fits} f on f.zone_index = z.zone_index
+    join popsyn.cells c on c.version_id = {version} and c.level > 0
+    join {marginals} m on m.level = c.level and m.geography = z.parents[c.level]
+    group by c.level, m.geography, c.control, c.category
+) f
+
+-- name: zones
+from {zones} z
+join {zone_fits} f on f.zone_index = z.zone_index

@@ -1,0 +1,54 @@
+"""The real cases, judged by the independent scorer."""
+
+import json
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+
+@pytest.fixture
+def score(popsyn, shared, tmp_path):
+    def run_and_score(case, *flags):
+        project = shared / "cases" / case / "popsyn.toml"
+        popsyn("run", project, *flags)
+        popsyn("export", case, "--to", tmp_path)
+        scorer = [
+            sys.executable,
+            shared / "tools" / "score.py",
+            project,
+            tmp_path / "households.csv",
+        ]
+        scored = json.loads(subprocess.check_output(scorer))
+        assert scored["unknown_ids"] == 0
+        assert scored["error"] == pytest.approx(popsyn.status(case)["error"])
+        return scored
+
+    return run_and_score
+
+
+@pytest.mark.parametrize("method", ["ipu", "ipu-paper"])
+def test_blockgroups(score, method):
+    assert score("blockgroups", "--method", method)["households"] == 9_710
+
+
+def test_delaware(score, shared, tmp_path):
+    scored = score("delaware")
+    assert scored["households"] == 339_046
+    assert scored["error"] <= 1_000
+    differences = duckdb.execute(
+        """
+        with expected as (
+            select h.household_id, p.AGEP, p.SEX, p.RELP
+            from read_csv($households) h join read_csv($sample) p on p.SERIALNO = h.sample_id
+        ), exported as (select household_id, agep, sex, relp from read_csv($persons))
+        (from expected except all from exported) union all (from exported except all from expected)
+        """,
+        {
+            "households": str(tmp_path / "households.csv"),
+            "persons": str(tmp_path / "persons.csv"),
+            "sample": str(shared / "cases" / "delaware" / "ss13pde.csv"),
+        },
+    )
+    assert differences.fetchall() == []

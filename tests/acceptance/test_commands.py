@@ -1,0 +1,71 @@
+"""The commands, their output and their exit status."""
+
+import csv
+import re
+import shlex
+
+import pytest
+
+from tests.commands import Popsyn
+from tests.region import MARGINALS
+
+
+def read(file):
+    with file.open(newline="", encoding="utf-8") as lines:
+        return list(csv.DictReader(lines))
+
+
+def test_the_demo_runs_on_the_embedded_database_and_its_suggestions_work(tmp_path):
+    popsyn = Popsyn(tmp_path, POPSYN_HOME=str(tmp_path / "home"))
+    suggestions = re.findall(r"^  popsyn (.*)$", popsyn("demo").stdout, re.MULTILINE)
+    assert len(suggestions) >= 3
+    for suggestion in suggestions:
+        assert popsyn(*shlex.split(suggestion)).stdout
+    households = read(tmp_path / "demo-population" / "households.csv")
+    assert len(households) == popsyn.status("demo")["households"]
+    assert "Nothing to do" in popsyn("demo").stderr
+
+
+def test_submit_and_worker_are_the_two_halves_of_run(popsyn, town, tmp_path):
+    popsyn("submit", town.project)
+    assert "not finished" in popsyn("export", "town", "--to", "out", status=2).stderr
+    popsyn("worker", "--until-idle")
+    assert re.search(r"town +1 +published +ipu +1/1 +10 +16", popsyn("status").stdout)
+    popsyn("export", "town", "--to", "out")
+    persons = read(tmp_path / "out" / "persons.csv")
+    assert [person["person_id"] for person in persons] == [str(n) for n in range(1, 17)]
+    assert sorted(file.name for file in (tmp_path / "out").iterdir()) == [
+        "households.csv",
+        "persons.csv",
+    ]
+
+
+def test_sql_prints_csv_in_a_pipe(popsyn):
+    assert popsyn.sql("select 'a,\"b\"' as text, 5 % 3 as n; ") == [["text", "n"], ['a,"b"', "2"]]
+    assert popsyn.sql("create table t as select 1 as x; select x from t") == [["x"], ["1"]]
+    assert popsyn.sql("drop table t") == []
+    assert "does not exist" in popsyn("sql", "select * from t", status=2).stderr
+
+
+def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
+    town.write(marginals=MARGINALS.replace("10,4", "10,x"))
+    refused = popsyn("run", town.project, status=2)
+    assert "marginals.csv: column 'size_1'" in refused.stderr
+    assert refused.stdout == ""
+    assert "Traceback" not in refused.stderr
+    assert "nowhere.toml" in popsyn("run", "nowhere.toml", status=2).stderr
+    assert "no run 'town'" in popsyn("status", "town", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("url", "status"),
+    [
+        ("postgresql://me:s3cret@/db?host={folder}", 1),
+        ("postgresql://me:s3cret%@/db?host={folder}", 2),
+        ("me:s3cret", 2),
+    ],
+)
+def test_an_unusable_database_is_reported_without_its_password(popsyn, tmp_path, url, status):
+    failed = popsyn("status", "--database-url", url.format(folder=tmp_path), status=status)
+    assert "Error" in failed.stderr
+    assert "s3cret" not in failed.stderr

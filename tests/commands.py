@@ -1,0 +1,46 @@
+"""Running `popsyn` as a user would, in a process of its own."""
+
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+import time
+
+
+class Popsyn:
+    def __init__(self, folder, **environment):
+        self.folder = folder
+        self.environment = os.environ | environment
+
+    def start(self, *arguments, **options):
+        return subprocess.Popen(
+            [sys.executable, "-m", "popsyn_db", *map(str, arguments)],
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options},
+            cwd=self.folder,
+            env=self.environment,
+            encoding="utf-8",
+        )
+
+    def __call__(self, *arguments, status=0):
+        with self.start(*arguments) as process:
+            try:
+                out, err = process.communicate(timeout=240)
+            finally:
+                process.kill()
+        assert process.returncode == status, err
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    def sql(self, query):
+        return list(csv.reader(io.StringIO(self("sql", query).stdout)))
+
+    def status(self, run):
+        return json.loads(self("status", run, "--json").stdout)[-1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
