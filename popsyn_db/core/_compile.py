@@ -10,7 +10,7 @@ from typing import Any
 
 _FOLDER = Path(__file__).absolute().parent
 # numba dates a cache by the kernel's own file, so a kernel calls only kernels of its own module.
-_KERNEL_MODULES = ("_scaling_kernel",)
+_KERNEL_MODULES = ("_scaling_kernel", "_swap_kernel")
 
 
 def kernel(signature: str | None = None) -> Callable[[Callable[..., Any]], Any]:
