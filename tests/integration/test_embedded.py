@@ -164,6 +164,7 @@ def test_a_zombie_server_is_replaced(home):
         parent.stdout.readline()
         psutil.Process(parent.pid).suspend()  # So that nobody collects the exit status.
         try:
+            wait_until(lambda: psutil.Process(parent.pid).status() == psutil.STATUS_STOPPED)
             server = postmaster(home)
             server.kill()
             wait_until(lambda: server.status() == psutil.STATUS_ZOMBIE)
