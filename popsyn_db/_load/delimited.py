@@ -88,9 +88,9 @@ class _Reader:
         data, delimiter = text.encode(), self._layout.delimiter
         if self._footnotes or not _are_plain_rows(data, delimiter):
             return None
-        last = text[text.rfind("\n", 0, -1) + 1 :]
-        if self._is_footnote(self._lines.number, split_line(last, delimiter)):
-            return None
+        last = split_line(text[text.rfind("\n", 0, -1) + 1 :], delimiter)
+        if _FOOTNOTE.match(last[0]) or span(last) == 1 < self._width:
+            return None  # footnotes can be as wide as rows
         try:
             columns = _parse(data, delimiter, self._width)
         except pa.ArrowInvalid:
@@ -149,11 +149,11 @@ class _Reader:
         is_alone = self._least_width > 1 and not any(cells[1:])
         if not is_alone and len(cells) >= self._least_width:
             return False
-        is_set_apart = bool(self._footnotes) or self._blank_line == line - 1
         if looks_like_number(cells[0]) or any(map(looks_like_number, cells[1:2])):
             return False
         words = len(cells[0].split())
-        return words > 3 or (is_set_apart and (words > 1 or len(cells) == 1))
+        is_set_apart = self._blank_line == line - 1 and (words > 1 or len(cells) == 1)
+        return words > 3 or is_set_apart or bool(self._footnotes)
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) == self._width:

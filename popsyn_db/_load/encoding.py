@@ -1,6 +1,8 @@
 """Finding a text file's encoding."""
 
 import codecs
+import re
+from itertools import pairwise
 from pathlib import Path
 
 from popsyn_db._errors import InputError
@@ -25,6 +27,8 @@ _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"),
     *("cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850"),
 ]
+_LAST_LATIN = "\u024f"
+_PUNCTUATION = "\u00a0’‘“”–—…°"
 _BLOCK_BYTES = 1 << 20
 _EVIDENCE_LINES = 200
 
@@ -64,16 +68,23 @@ def _guess(path: Path, label: str, notes: list[str]) -> str:
 
     foreign, unicode = _lines_beyond_ascii(path)
     line, example = next(iter(foreign.items()))
-    if len(unicode) >= len(foreign):
+    evidence = b"".join(foreign.values())
+    as_utf8 = re.sub("[\0-\x7f]", "", evidence.decode(errors="replace"))
+    if len(unicode) >= len(foreign) or as_utf8.count("\ufffd") < len(as_utf8) / 3:
         raise InputError(
-            f"{label}, line {line}: this line is not UTF-8, though line {unicode[0]} is. Retype "
-            "its accented letters, or set `encoding` if the whole file has another."
+            f"{label}, line {line}: this line is not UTF-8, though other text in the file is. "
+            "Retype its accented letters, or set `encoding` if the whole file has another."
         )
-    matches = from_bytes(b"\n".join(foreign.values()), cp_isolation=_CODE_PAGES, threshold=0.5)
-    least = min((match.chaos for match in matches), default=0.0)
-    # A few names are too little to tell languages apart, so the commonest clean reading wins.
-    clean = {name for m in matches if m.chaos <= least for name in m.could_be_from_charset}
-    encoding = next((name for name in _CODE_PAGES if name in clean), None)
+    matches = from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=1, enable_fallback=False)
+    # A few names are too little for the library to tell languages apart. So the reading with
+    # the fewest odd words wins, and in a tie the commonest code page gets the benefit.
+    ranks = {
+        name: (_oddities(str(match)), name != _CODE_PAGES[0], match.chaos, _CODE_PAGES.index(name))
+        for match in matches
+        for name in match.could_be_from_charset
+        if name in _CODE_PAGES
+    }
+    encoding = min(ranks, key=ranks.__getitem__, default=None)
     if encoding is None:
         raise InputError(
             f"{label}, line {line}: the text is not UTF-8, and its encoding is unclear. Save the "
@@ -86,6 +97,23 @@ def _guess(path: Path, label: str, notes: list[str]) -> str:
         f"{text[max(first - 15, 0) : first + 25]!r}. If that is wrong, set `encoding`."
     )
     return encoding
+
+
+def _oddities(text: str) -> int:
+    """Signs of a wrong code page in the words that go beyond ASCII."""
+    count = 0
+    for word in re.findall("[A-Za-z\x80-\U0010ffff]+", text):
+        if word.isascii():
+            continue
+        accented = [c <= _LAST_LATIN for c in word if not c.isascii()]
+        has_ascii = len(accented) < len(word)
+        count += sum(not c.isalpha() and c not in _PUNCTUATION for c in word) * (len(word) > 1)
+        count += any(a.islower() and b.isupper() for a, b in pairwise(word))
+        if has_ascii:
+            count += word.isalpha() and not all(accented)  # two scripts
+        else:
+            count += sum(accented) > 2  # accents on every letter
+    return count
 
 
 def _lines_beyond_ascii(path: Path) -> tuple[dict[int, bytes], list[int]]:

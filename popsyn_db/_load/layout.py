@@ -136,10 +136,11 @@ def _named(row: _Row, keys: set[str]) -> int:
 
 def _likeliest_header(rows: list[_Row], keys: set[str]) -> _Row:
     body = [row for row in rows if not row.has_hash] or rows
-    cells_by_width: Counter[int] = Counter()
+    support: Counter[int] = Counter()
     for row in body:
-        cells_by_width[len(row.cells)] += len(row.cells)
-    width = max(cells_by_width, key=lambda width: (width > 1, cells_by_width[width]))
+        # Squared, so that many lines of "key,value" do not outweigh a short table under them.
+        support[len(row.cells)] += len(row.cells) ** 2
+    width = max(support, key=lambda width: (width > 1, support[width]))
     fullest = max(row.filled for row in body if len(row.cells) == width)
 
     def merit(row: _Row) -> tuple[int, bool, bool]:

@@ -1,6 +1,7 @@
 """Cleaning cells, and deciding each column's type from all of them."""
 
 import io
+import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ _NOT_A_COUNT = (
     r"^(?:-+|N|\(X\)|\*+|-(?:2{9}|3{9}|4{9}|5{9}|6{9}|7{9}|8{9}|9{9})(?:[.,]0+)?"
     r"|(?i:#?n/a|n\.a\.?|na|nan|null|x)|\.{1,3}|[:–—…])$"
 )
+_TOTALS = re.compile(r"(?i)(?:grand )?totals?:?|sum")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Cells:
     distinct: pa.StringArray | None = None  # the dictionary, cleaned
 
     def stored(self, decimal: str, kind: Kind) -> pa.StringArray:
-        if self.encoded is None:
+        if self.encoded is None or self.distinct is None:
             return self.given
         values = self.distinct
         if kind != Kind.TEXT:
@@ -68,8 +70,12 @@ class Survey:
         self._is_counts = is_counts
         self._seen = [_Seen() for _ in contents.headers]
         self._marks: dict[str, None] = {}
+        self._totals_row: int | None = None
 
     def add(self, batch: Batch) -> list[Cells]:
+        names = [batch.columns[place][-1].as_py().strip() for place in {0, *self._ids}]
+        is_totals = len(batch.rows) > 1 and any(map(_TOTALS.fullmatch, names))
+        self._totals_row = int(batch.rows[-1]) if is_totals else None
         return [self._add(place, given, batch) for place, given in enumerate(batch.columns)]
 
     def reading(self) -> Reading:
@@ -92,6 +98,11 @@ class Survey:
         if self._marks:
             marks = ", ".join(map(repr, list(self._marks)[:5]))
             notes.append(f"cells that hold {marks} were read as missing, not as zero.")
+        if self._totals_row:
+            notes.append(
+                f"line {self._totals_row} looks like a row of totals, and was loaded like any "
+                "other. If it is one, remove it."
+            )
         headers = self._contents.headers
         for place in [place for place in self.reading().kinds if place and not headers[place]][:1]:
             notes.append(
@@ -120,10 +131,10 @@ class Survey:
                 if kind is None or has_marks:
                     kind = numbers.kind_of(values, decimal)
                 seen.kinds[decimal] = max(seen.kinds[decimal], kind)
-        if has_marks and not seen.ambiguous and max(seen.kinds.values()) < Kind.TEXT:
-            if value := numbers.first_ambiguous(values):
-                row = values.take(encoded.indices).to_pylist().index(value)
-                seen.ambiguous = int(batch.rows[row]), value
+        is_open = has_marks and not seen.ambiguous and max(seen.kinds.values()) < Kind.TEXT
+        if is_open and (value := numbers.first_ambiguous(values)):
+            row = values.take(encoded.indices).to_pylist().index(value)
+            seen.ambiguous = int(batch.rows[row]), value
         return Cells(given, encoded, values)
 
     def _without_missing(self, values: pa.StringArray) -> pa.StringArray:
