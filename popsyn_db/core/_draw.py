@@ -70,15 +70,16 @@ class _Unit:
         unfitted = goal.targets - self._pooled(self._fitted)
         left_over = unfitted.copy()
         for zone in self._by_size:
-            place, fitted = goal.place[zone], self._fitted[zone]
+            place, fitted, drawn = goal.place[zone], self._fitted[zone], self._drawn[zone]
             share = self._totals[zone] / households[place]
-            aim = fitted + share * left_over[place]
-            whole = np.where(goal.is_sum, aim, aim.round())
-            whole[share < _ANSWERS_FOR_PARENT] = np.nan
+            answers = share >= _ANSWERS_FOR_PARENT
+            # A small zone starts from what it drew: aiming at 0.6 would make it 1 every time.
+            aim = np.where(answers, fitted, drawn) + share * left_over[place]
+            whole = np.where(answers, np.where(goal.is_sum, aim, aim.round()), np.nan)
             if goal.is_parent.any() or self._error(zone, whole) > goal.enough[zone]:
                 first = aim - share * unfitted[place] if aim_at_fit else aim
                 draft = self._take_up(zone)
-                self._swapper.approach(draft, np.where(np.isnan(first), fitted, first))
+                self._swapper.approach(draft, np.where(np.isnan(first), drawn, first))
                 self._swapper.finish(draft, whole, goal.enough[zone])
                 self._put_down(zone, draft)
             left_over[place] += fitted - self._drawn[zone]

@@ -46,7 +46,7 @@ def ipf(
     """Scale a table until it adds up to its marginals.
 
     A sweep takes each marginal in the order given and sets x ← x · target / (x summed to that
-    marginal). Cells that are 0 in the seed stay 0. The method is that of Ye et al. (2009), step 2.
+    marginal). Cells that are 0 in the seed stay 0. It is step 2 of Ye et al. (2009).
 
     Args:
         seed: The table to start from or, with `cells`, one value for each listed cell.
@@ -134,10 +134,7 @@ def _disagreement(
     conflict, message, widest = None, "", 0.0
     for pair in combinations(given, 2):
         shared = sorted(set(pair[0]) & set(pair[1]))
-        first, second = (
-            np.einsum(given[axes], range(len(axes)), [axes.index(a) for a in shared])
-            for axes in pair
-        )
+        first, second = (_summed_to(shared, given[axes], axes) for axes in pair)
         gaps = np.abs(first - second)
         gaps = np.where(gaps > tolerance * np.maximum(first, second), gaps, 0)
         if gaps.max(initial=0) > widest:
@@ -149,6 +146,11 @@ def _disagreement(
                 f"{first[place]:.12g} against {second[place]:.12g} {where}."
             )
     return conflict, message
+
+
+def _summed_to(shared: list[int], targets: Floats, axes: Axes) -> Floats:
+    in_front = np.moveaxis(targets, [axes.index(axis) for axis in shared], range(len(shared)))
+    return np.asarray(in_front.sum(axis=tuple(range(len(shared), len(axes)))))
 
 
 def _shortfall(given: dict[Axes, Floats], reached: Floats, targets: Floats) -> str:

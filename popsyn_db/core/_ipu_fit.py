@@ -43,7 +43,7 @@ def fit_ipu(problem: Problem) -> IpuFit:
     is_ruled_out = in_zero_cell @ members.T.astype(np.float32) > 0
     weights = _corner(best.weights, households, is_ruled_out)
     weights = _favour_important_persons(problem, weights)
-    weights[weights < _NOBODY] = 0
+    weights *= weights >= _NOBODY
     sums = weights.sum(axis=1)
     weights *= np.divide(problem.totals, sums, np.zeros(len(sums)), where=sums > 0)[:, None]
     delta = mean_difference(weights @ members, np.hstack([table.expected for table in tables]))
@@ -63,11 +63,11 @@ def _corner(weights: Floats, households: JointTable, is_ruled_out: Bools) -> Flo
     members, marginals = households.members, households.marginals
     profile = members.indices
     to_table = _ratio(np.nan_to_num(households.fitted), weights @ members)
-    weights = weights * to_table[:, profile]
-    weights[is_ruled_out] *= _RULED_OUT
+    weights = weights * to_table.take(profile, axis=1)
+    weights *= np.where(is_ruled_out, _RULED_OUT, 1.0)
     table = weights @ members
     refitted = marginals.fit(table, _nearly(marginals.targets))
-    weights *= _ratio(refitted, table)[:, profile]
+    weights *= _ratio(refitted, table).take(profile, axis=1)
     return weights
 
 

@@ -30,8 +30,8 @@ class Method:
                 raise ValueError(f"{self.function} cannot take the control {control.name!r}")
         if not problem.totals.any():
             return _nobody(len(problem.totals), len(problem.prior))
-        if not len(problem.prior):
-            raise ValueError("The zones have households, but there are no types to draw from")
+        if not problem.prior.any():
+            raise ValueError("The zones have households, but no type has any weight")
         return resolve_name(f"popsyn_db.core.{self.function}")(problem, rng)
 
 

@@ -46,7 +46,7 @@ def draw_as_in_paper(fit: IpuFit, totals: Ints, rng: np.random.Generator) -> Int
 
 def _pick(weights: Floats, profile: Ints, total: int, tries: int, rng: np.random.Generator) -> Ints:
     """Tries × households: places in `weights`, which is sorted by profile."""
-    table = np.bincount(profile, weights)
+    table = np.bincount(profile, weights).astype(np.float64)
     slots = np.repeat(np.arange(len(table)), round_table(table, total))
     first, last = np.searchsorted(profile, slots), np.searchsorted(profile, slots, "right") - 1
     edges = np.concatenate([[0], np.cumsum(weights)])

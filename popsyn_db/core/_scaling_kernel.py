@@ -1,5 +1,8 @@
 """The loop of proportional scaling, compiled. `_scaling.scale` is its only caller.
 
+In numpy, 25 iterations over 1,000 types took 1.1 ms a zone in a unit of 44 zones and 0.39 ms in
+one of 256, as each column is a gather, a product and a scatter. Here they take 0.16 and 0.10 ms.
+
 Zones are the lanes of the innermost loops, which the compiler turns into vector instructions.
 A lane whose zone is done takes the next zone, and no lane reads another.
 """

@@ -36,11 +36,18 @@ def _random(state: Ints) -> float:
 @kernel()
 def _shortlist(appeal: Floats, reach: Floats, state: Ints, listed: Ints, odds: Floats) -> int:
     """List a systematic sample of the types by `reach`, with odds that restore their appeal."""
-    total, open_types = 0.0, 0
-    for type_ in range(len(reach)):
-        total += reach[type_]
-        open_types += reach[type_] > 0
-    step = total / len(listed) if open_types > len(listed) else 0.0
+    step = np.inf
+    for _ in range(3):  # a type above the step takes one place, and the others share the rest
+        total, certain, others = 0.0, 0, 0
+        for type_ in range(len(reach)):
+            total += reach[type_] if reach[type_] < step else 0.0
+            certain += reach[type_] >= step
+            others += (reach[type_] > 0) & (reach[type_] < step)
+        if certain + others <= len(listed):
+            step = 0.0
+            break
+        if certain < len(listed):
+            step = total / (len(listed) - certain)
     count, passed = 0, _random(state) * step
     for type_ in range(len(reach)):
         passed += reach[type_] if reach[type_] < step else step

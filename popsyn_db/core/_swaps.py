@@ -68,7 +68,7 @@ class Swapper:
             self._importance * counted,
             self._guide * counted,
             enough,
-            min(100 + 8 * size, 2000 + size),
+            min(100 + 6 * size, 2000 + size),
             self._state,
         )
         draft.drawn[:] = aim + residual

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from popsyn_db.core._problem import Floats
 
-_RIDGE = 1e-4
-_REWEIGHTINGS = 3
+_RIDGE = 1e-6
+_REWEIGHTINGS = 2
 
 
 class Whitening(NamedTuple):
