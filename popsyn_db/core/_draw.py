@@ -12,8 +12,9 @@ from popsyn_db.core._systematic import systematic_sample
 _FROM_PRIOR = 0.02
 # A cell with a target of 0 is closed unless the fit, in a conflict, put this much in it.
 _OPENS_A_CELL = 0.05
-# A zone answers for a parent's cells if it has this share of the households still to be drawn.
-_ANSWERS_FOR_PARENT = 0.25
+# A zone aims at its fitted part of a parent's cells if it has this share of the households still
+# to be drawn. A smaller one aims at what it drew: aiming at 0.6 would make it 1 every time.
+_LARGE_SHARE = 0.25
 _POLISHES = 3
 
 
@@ -49,9 +50,7 @@ class _Unit:
         self._fitted, self._drawn = weights @ goal.counts, copies @ goal.counts
         self._from_prior = _FROM_PRIOR * problem.prior / problem.prior.sum()
         shares = weights.sum(axis=0) / weights.sum() + self._from_prior
-        self._swapper = Swapper(
-            goal.counts, shares / shares.sum(), goal.importance, goal.is_sum, rng
-        )
+        self._swapper = Swapper(goal, shares / shares.sum(), rng)
         # A less important 0 stays open, at its cost, since it may have to give way.
         may_close = ~goal.is_sum & (goal.importance == goal.importance.max())
         is_closed = may_close & (goal.targets[goal.place] == 0) & (self._fitted < _OPENS_A_CELL)
@@ -72,10 +71,9 @@ class _Unit:
         for zone in self._by_size:
             place, fitted, drawn = goal.place[zone], self._fitted[zone], self._drawn[zone]
             share = self._totals[zone] / households[place]
-            answers = share >= _ANSWERS_FOR_PARENT
-            # A small zone starts from what it drew: aiming at 0.6 would make it 1 every time.
-            aim = np.where(answers, fitted, drawn) + share * left_over[place]
-            whole = np.where(answers, np.where(goal.is_sum, aim, aim.round()), np.nan)
+            aim = np.where(share >= _LARGE_SHARE, fitted, drawn) + share * left_over[place]
+            # A part of a parent's target is only a guess, and not worth a miss in the zone's own.
+            whole = np.where(share == 1, np.where(goal.is_sum, aim, aim.round()), np.nan)
             if goal.is_parent.any() or self._error(zone, whole) > goal.enough[zone]:
                 first = aim - share * unfitted[place] if aim_at_fit else aim
                 draft = self._take_up(zone)
@@ -103,7 +101,8 @@ class _Unit:
 
     def _pooled(self, values: Floats) -> Floats:
         """For each target, the sum of zones × cells over the zones that add to it."""
-        return np.bincount(self._goal.place.ravel(), values.ravel(), len(self._goal.targets))
+        sums = np.bincount(self._goal.place.ravel(), values.ravel(), len(self._goal.targets))
+        return sums.astype(np.float64)
 
     def _error(self, zone: int, aim: Floats) -> float:
         misses = self._goal.importance * abs(self._drawn[zone] - aim)

@@ -252,7 +252,7 @@ def finish(
     base, scores = table[cells], table[cells + 1]
     undo_slot, undo_type = np.empty(patience + 2, np.int64), np.empty(patience + 2, np.int64)
     lowest, effort = _error(residual, costs), 20 * patience + 100 * size
-    slot = swaps = undo = spent = stalls = count = np.int64(0)
+    slot = swaps = undo = spent = stalls = count = 0
     while lowest > enough and spent < patience and effort > 0:
         is_reset = stalls % _STALLS_A_RESET == 0
         for cell in range(cells):

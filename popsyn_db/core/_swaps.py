@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from popsyn_db.core._goal import Goal
 from popsyn_db.core._problem import Bools, Floats, Ints
 from popsyn_db.core._swap_kernel import approach, finish
 from popsyn_db.core._whitening import whiten
@@ -29,18 +30,12 @@ class Draft:
 
 
 class Swapper:
-    def __init__(
-        self,
-        counts: sparse.csr_array,
-        shares: Floats,
-        importance: Floats,
-        is_sum: Bools,
-        rng: np.random.Generator,
-    ) -> None:
-        """`counts` is types × cells, and `shares` is each type's share of the unit's households."""
+    def __init__(self, goal: Goal, shares: Floats, rng: np.random.Generator) -> None:
+        """`shares` is each type's share of the unit's households."""
+        counts, importance = goal.counts, goal.importance
         self._rows = counts.indptr.astype(np.int64), counts.indices.astype(np.int64), counts.data
-        self._metric = tuple(whiten(counts, shares, importance))
-        self._hashes = _hash_types(counts, shares, is_sum, rng)
+        self._metric = tuple(whiten(counts, shares, np.lexsort((-importance, goal.is_parent))))
+        self._hashes = _hash_types(counts, shares, goal.is_sum, rng)
         self._state = rng.integers(2**62, size=1)
         self._importance = importance
         self._guide = importance / importance.min()

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from popsyn_db.core._problem import Floats
+from popsyn_db.core._problem import Floats, Ints
 
 _RIDGE = 1e-6
 _REWEIGHTINGS = 2
@@ -33,9 +33,8 @@ class Whitening(NamedTuple):
     biases: Floats
 
 
-def whiten(counts: sparse.csr_array, shares: Floats, importance: Floats) -> Whitening:
-    """Cells that others determine are left out of the metric, the least important first."""
-    ranked = np.argsort(-importance, kind="stable")
+def whiten(counts: sparse.csr_array, shares: Floats, ranked: Ints) -> Whitening:
+    """A cell is left out of the metric if those `ranked` before it determine it."""
     _, covariance = _moments(counts, np.full(len(shares), 1 / len(shares)))
     free = _invert(covariance, ranked.tolist(), 0.0)[1]
     weights = shares

@@ -13,8 +13,8 @@ def unfitted(problem):
     return np.outer(problem.totals, problem.prior / problem.prior.sum())
 
 
-def draw_unfitted(problem, seed=0, **options):
-    return draw(problem, unfitted(problem), np.random.default_rng(seed), **options)
+def draw_unfitted(problem):
+    return draw(problem, unfitted(problem), np.random.default_rng(0))
 
 
 def test_a_systematic_sample_rounds_each_weight_and_keeps_its_mean():
@@ -25,11 +25,22 @@ def test_a_systematic_sample_rounds_each_weight_and_keeps_its_mean():
     assert (abs(copies.sum(axis=0) - weights.sum(axis=0)) < 1).all()
 
 
+def raked(problem):
+    """Weights whose totals meet the targets, as `aim_at_fit` requires."""
+    weights, counts = unfitted(problem), problem.counts.toarray()
+    for each in problem.controls * 300:
+        step = np.log((each.targets + 1e-6) / (reached(problem, weights, each) + 1e-6))
+        step = step if each.geography is None else step[each.geography]
+        weights *= np.exp(step @ counts[:, each.cells].T / (4 if each.of == "persons" else 1))
+    return weights
+
+
 @pytest.mark.parametrize("aim_at_fit", [False, True])
 def test_zones_and_two_levels_of_parents_are_met_together(aim_at_fit):
     totals = [0, 2, 5, 20, 40, 60, 90, 150, 200, 300, 1, 30]
     problem = town(1, totals, parents=(np.arange(12) % 3, np.zeros(12, int)))
-    copies = draw_unfitted(problem, aim_at_fit=aim_at_fit)
+    weights = raked(problem) if aim_at_fit else unfitted(problem)
+    copies = draw(problem, weights, np.random.default_rng(0), aim_at_fit=aim_at_fit)
     assert copies.sum(axis=1).tolist() == totals
     for each in problem.controls:
         is_met = (reached(problem, copies, each) == each.targets).all(axis=1)
