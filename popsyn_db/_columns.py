@@ -9,8 +9,11 @@ from popsyn_db._errors import InputError
 
 SqlType = Literal["text", "bigint", "double precision", "boolean"]
 
-# popsyn's own columns in tables that also hold users' columns.
-RESERVED = frozenset({"_row", "_record", "_id", "_area", "_weight", "_persons", "_member"})
+# popsyn's own columns in tables that also hold users' columns, and PostgreSQL's in every table.
+RESERVED = frozenset(
+    {"_row", "_record", "_id", "_area", "_weight", "_persons", "_member"}
+    | {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"}
+)
 MAX_NAME_BYTES = 63
 
 

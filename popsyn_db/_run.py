@@ -3,10 +3,12 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from popsyn_db._errors import InputError, RunError
+from popsyn_db._findings import counted
+from popsyn_db._stages import stage
 from popsyn_db._work.pool import Pool, available_cores
 
 if TYPE_CHECKING:
@@ -26,10 +28,12 @@ def database(url: str | None) -> Iterator[tuple[str, "Connection"]]:
     from popsyn_db._db.connection import connect, server
     from popsyn_db._db.upgrade import upgrade
 
-    with server(url) as url:
-        upgrade(url)
-        with connect(url) as conn:
-            yield url, conn
+    with ExitStack() as stack:
+        with stage("start the server"):
+            url = stack.enter_context(server(url))
+        with stage("migrate"):
+            upgrade(url)
+        yield url, stack.enter_context(connect(url))
 
 
 def submit_and_tell(conn: "Connection", project: "Project") -> tuple[int, "Status"]:
@@ -47,7 +51,7 @@ def submit_and_tell(conn: "Connection", project: "Project") -> tuple[int, "Statu
         logger.log(logging.INFO if finding.severity == "note" else logging.WARNING, "%s", finding)
     done, units = status["units_done"], status["units"]
     opening = f"Resuming {which}, with {done} of {units} units done" if done else f"Planned {which}"
-    logger.info("%s: %s zones, method %s.", opening, f"{status['zones']:,}", status["method"])
+    logger.info("%s: %s, method %s.", opening, counted(status["zones"], "zone"), status["method"])
     return version, status
 
 
@@ -66,7 +70,7 @@ def run(
     with Pool(workers or available_cores()) as pool, database(url) as (url, conn):
         version, status = submit_and_tell(conn, project)
         if status["state"] != "published":
-            with pool.working_on(url, version):
+            with stage("work"), pool.working_on(url, version):
                 status = _wait(conn, version, pool, on_progress)
         if status["state"] == "failed":
             raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 1, 10
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"-?[\d,]*\.?\d*(e[-+]\d+)?")
 
@@ -63,14 +63,16 @@ def progress() -> Iterator[Callable[[dict[str, Any]], None]]:
 
 class _ProgressLines:
     def __init__(self) -> None:
-        self._first: tuple[float, int] | None = None
-        self._due = 0.0
+        self._start, self._done_at_start, self._due = 0.0, -1, 0.0
+        self._has_moved = False
 
     def __call__(self, status: dict[str, Any]) -> None:
         now, done = time.monotonic(), status["zones_done"]
-        start, done_before = self._first = self._first or (now, done)
-        if now >= self._due and done > done_before:
-            left = (now - start) * (status["zones"] - done) / (done - done_before)
+        if not self._has_moved:  # the pace counts from the first unit, not from the workers' start
+            self._has_moved = 0 <= self._done_at_start < done
+            self._start, self._done_at_start, self._due = now, done, now + _SECONDS_TO_FIRST_LINE
+        elif now >= self._due and done > self._done_at_start:
+            left = (now - self._start) * (status["zones"] - done) / (done - self._done_at_start)
             tell(f"{done:,} of {status['zones']:,} zones, about {left:.0f} s left")
             self._due = now + _SECONDS_BETWEEN_LINES
 

@@ -23,8 +23,6 @@ _TYPES: dict[Kind, SqlType] = {
     Kind.FRACTION: "double precision",
     Kind.TEXT: "text",
 }
-# PostgreSQL has these in every table.
-_SYSTEM_COLUMNS = {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"}
 
 
 def store(
@@ -64,7 +62,7 @@ def store(
 
 
 def _named(headers: tuple[str, ...]) -> list[Column]:
-    taken = {*RESERVED, *_SYSTEM_COLUMNS}
+    taken = set(RESERVED)
     columns = []
     for number, header in enumerate(headers, 1):
         columns.append(Column(sql_name(header or f"column_{number}", taken), header, "text"))

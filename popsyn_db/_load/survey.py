@@ -18,7 +18,7 @@ from popsyn_db._load.numbers import DECIMALS, Kind
 # The Census Bureau's marks and codes, then those of spreadsheets and other statistical offices.
 _NOT_A_COUNT = (
     r"^(?:-+|N|\(X\)|\*+|-(?:2{9}|3{9}|4{9}|5{9}|6{9}|7{9}|8{9}|9{9})(?:[.,]0+)?"
-    r"|(?i:#?n/a|n\.a\.?|na|nan|null|x)|\.{1,3}|[:–—…])$"
+    r"|(?i:#?n/a|n\.a\.?|na|nan|null)|\.{1,3}|[:–—…])$"
 )
 _TOTALS = re.compile(r"(?i)(?:grand )?totals?:?|sum")
 

@@ -16,6 +16,7 @@ from popsyn_db._plan.sample import Sample, prepare_sample
 from popsyn_db._plan.types import Types, collapse
 from popsyn_db._plan.units import cut_units
 from popsyn_db._plan.zones import match_areas, read_zones
+from popsyn_db._stages import stage
 from popsyn_db.core._problem import Ints
 
 
@@ -34,16 +35,18 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
     project, sample_file = inputs.project, inputs.tables["households"].label
     with findings.catching("zones"):
         zones = read_zones(conn, inputs, findings)
-    with findings.catching("records"):
+    with findings.catching("records"), stage("link the sample"):
         sample = prepare_sample(conn, inputs, findings)
     findings.stop_at_errors()
     controls = compile_controls(inputs, sample, findings)
     method = choose_method(project, controls, findings)
-    given = read_marginals(conn, inputs, zones, controls, findings)
+    with stage("read marginals"):
+        given = read_marginals(conn, inputs, zones, controls, findings)
     findings.stop_at_errors()
 
     create_tables(conn, version)
-    types = collapse(conn, version, sample, controls)
+    with stage("collapse to types"):
+        types = collapse(conn, version, sample, controls)
     report_coverage(types, controls, findings)
     report_stuck(types, controls, findings)
     marginals = [

@@ -12,6 +12,7 @@ from popsyn_db._plan.store import store_plan
 from popsyn_db._project.model import Project
 from popsyn_db._publish.schema import claim_schema, replace_views
 from popsyn_db._release import RELEASE
+from popsyn_db._stages import stage
 from popsyn_db._work.queue import queue_orphans
 
 
@@ -21,7 +22,8 @@ def submit(conn: Connection, project: Project) -> int:
     with locks.held(conn, locks.SUBMIT):
         is_new_schema = claim_schema(conn, project.name)
         execute(conn, "runs.find_or_add", name=project.name)
-        inputs = load_inputs(conn, project, findings)
+        with stage("load"):
+            inputs = load_inputs(conn, project, findings)
         settings = project.model_dump(exclude_defaults=True)  # so new keys change no hash
         key = fingerprint(settings, [t.fingerprint for t in inputs.tables.values()])
         known = execute(
@@ -58,5 +60,6 @@ def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings)
         levels=[level.name for level in plan.demand.zones.levels[1:]],
         households=int(plan.demand.targets.totals.sum()),
     )
-    store_plan(conn, version, plan, findings)
+    with stage("store the plan"):
+        store_plan(conn, version, plan, findings)
     return version

@@ -9,6 +9,7 @@ from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import PopsynError
 from popsyn_db._publish.publish import publish
+from popsyn_db._stages import stage
 from popsyn_db._work.queue import PUBLISH
 from popsyn_db._work.read import read_unit
 from popsyn_db._work.write import write_unit
@@ -38,10 +39,13 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
     area = scalar(conn, "work.begin_unit", version=version, unit=number, worker=worker)
     if area is None:
         return
-    unit = read_unit(conn, version, number, area)
-    result = METHODS[unit.method].solve(unit.problem, unit.rng)
-    zone, member = spread(result.copies, unit.members.starts, unit.members.weights, unit.rng)
-    write_unit(conn, unit, result, zone, member)
+    with stage("work: read"):
+        unit = read_unit(conn, version, number, area)
+    with stage("work: fit and draw"):
+        result = METHODS[unit.method].solve(unit.problem, unit.rng)
+    with stage("work: write"):
+        zone, member = spread(result.copies, unit.members.starts, unit.members.weights, unit.rng)
+        write_unit(conn, unit, result, zone, member)
     logger.debug("Finished unit %s of the version with id %s.", number, version)
 
 

@@ -48,7 +48,7 @@ def test_sql_prints_csv_in_a_pipe(popsyn):
 
 
 def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
-    town.write(marginals=MARGINALS.replace("10,4", "10,x"))
+    town.write(marginals=MARGINALS.replace("10,4", "10,four"))
     refused = popsyn("run", town.project, status=2)
     assert "marginals.csv: column 'size_1'" in refused.stderr
     assert refused.stdout == ""

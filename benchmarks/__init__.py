@@ -1,0 +1,1 @@
+"""Measurements of fit, time and memory. Run them on an otherwise idle machine."""

@@ -1,0 +1,57 @@
+"""The time and peak memory of a command."""
+
+import contextlib
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+_SECONDS_BETWEEN_LOOKS = 0.1
+
+
+@dataclass(frozen=True)
+class Cost:
+    start: float
+    seconds: float
+    megabytes: float  # the most that any one process held, leaving out PostgreSQL's
+
+
+def measure(
+    command: Sequence[object], log: Path, environment: Mapping[str, str] | None = None
+) -> Cost:
+    peak, has_ended = 0, threading.Event()
+
+    def watch(top: psutil.Process) -> None:
+        nonlocal peak
+        while not has_ended.wait(_SECONDS_BETWEEN_LOOKS):
+            with contextlib.suppress(psutil.Error, OSError):
+                ours = [p for p in (top, *top.children()) if "postgres" not in p.name()]
+                peak = max(peak, *map(_peak_bytes, ours))
+
+    start = time.time()
+    with log.open("w") as out:
+        arguments = [str(part) for part in command]
+        process = subprocess.Popen(
+            arguments, stdout=out, stderr=out, env=environment, cwd=log.parent
+        )
+        threading.Thread(target=watch, args=[psutil.Process(process.pid)], daemon=True).start()
+        status = process.wait()
+    seconds = time.time() - start
+    has_ended.set()
+    if status:
+        sys.exit(f"{' '.join(arguments)} failed:\n{log.read_text()[-3000:]}")
+    return Cost(start, seconds, peak / 1e6)
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    """Linux keeps each process's high-water mark; elsewhere a brief peak can go unseen."""
+    if sys.platform == "linux":
+        for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) * 1024
+    return int(process.memory_info().rss)
