@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from popsyn_db._stages import LOG_VARIABLE
 
 POPSYN = [sys.executable, "-m", "popsyn_db"]
 RUN = "bench"
+_COMPILE = [sys.executable, "-c", "from popsyn_db.core._compile import warm_up; warm_up()"]
 
 
 @dataclass(frozen=True)
@@ -60,5 +62,11 @@ def run_popsyn(project: Path, *flags: object) -> Run:
 
 
 def warm_up() -> None:
-    code = "from popsyn_db.core._compile import warm_up; warm_up()"
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run(_COMPILE, check=True)
+
+
+def compile_seconds() -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return measure(
+            _COMPILE, Path(empty, "log"), os.environ | {"NUMBA_CACHE_DIR": empty}
+        ).seconds

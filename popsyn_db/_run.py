@@ -3,7 +3,9 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from popsyn_db._errors import InputError, RunError
@@ -23,14 +25,20 @@ logger = logging.getLogger("popsyn")
 
 
 @contextmanager
-def database(url: str | None) -> Iterator[tuple[str, "Connection"]]:
-    """A running, upgraded database: its URL and a connection."""
+def database(url: str | None, *preload: str) -> Iterator[tuple[str, "Connection"]]:
+    """A running, upgraded database: its URL and a connection.
+
+    The modules in `preload` are imported while the server starts.
+    """
     from popsyn_db._db.connection import connect, server
     from popsyn_db._db.upgrade import upgrade
 
     with ExitStack() as stack:
-        with stage("start the server"):
-            url = stack.enter_context(server(url))
+        with stage("start the server, import"), ThreadPoolExecutor(1) as thread:
+            starting = thread.submit(stack.enter_context, server(url))
+            for module in preload:
+                import_module(module)
+            url = starting.result()
         with stage("migrate"):
             upgrade(url)
         yield url, stack.enter_context(connect(url))
@@ -67,7 +75,10 @@ def run(
 
     if not is_compiled():
         logger.info("Compiling the numerical kernels. This takes some seconds, once.")
-    with Pool(workers or available_cores()) as pool, database(url) as (url, conn):
+    with (
+        Pool(workers or available_cores()) as pool,
+        database(url, "popsyn_db._plan.submit") as (url, conn),
+    ):
         version, status = submit_and_tell(conn, project)
         if status["state"] != "published":
             with stage("work"), pool.working_on(url, version):

@@ -30,7 +30,7 @@ def status_of(conn: Connection, version: int) -> Status:
 
 def findings_of(conn: Connection, version: int) -> list[Finding]:
     rows = execute(conn, "runs.findings", version=version)
-    return [Finding(*row[:-1], tuple(row.examples)) for row in rows]
+    return [Finding(r.severity, r.kind, r.message, r.count, tuple(r.examples)) for r in rows]
 
 
 def published_version(conn: Connection, run: str) -> int:

@@ -6,6 +6,7 @@
 set search_path = popsyn_queue;
 set jit = off;
 set work_mem = '64MB';
+set temp_buffers = '256MB';
 set extra_float_digits = 1;
 set default_transaction_isolation = 'read committed';
 set client_min_messages = warning;

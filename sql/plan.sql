@@ -4,6 +4,10 @@
 -- Values of one type for each row of a loaded table, in the file's order.
 select _row as line, array[{values}] as values from {table} order by _row;
 
+-- name: numbers
+-- As rows, for numpy: the elements of each array, in PostgreSQL's binary form, end to end.
+select string_agg(substring(array_send(array[{values}]) from 21), '' order by _row) from {table};
+
 -- name: ids
 select _row as line, {id} as id from {table} order by _row;
 
@@ -22,8 +26,9 @@ select
 from {table}
 
 -- name: collapse
--- Records that fall in the same cells share a profile; households with the same profiles are
--- one type. Everything is numbered by its content, so the order of the input changes nothing.
+-- Records that fall in the same cells share a profile; households with the same profiles and
+-- bounds are one type.
+-- Everything is numbered by its content, so the order of the input changes nothing.
 create temp table counted on commit drop as
 {households}
 union all
@@ -34,23 +39,26 @@ select row_number() over (order by is_person, cells, sums) - 1, is_person, cells
 from counted
 group by is_person, cells, sums;
 
+set local enable_mergejoin = off;  -- without statistics it would sort every record by its arrays
 create temp table typed on commit drop as
-select c._record, array_agg(p.profile order by p.profile) as profiles
-from counted c
-join {profiles} p on (p.is_person, p.cells, p.sums) = (c.is_person, c.cells, c.sums)
-group by c._record;
-
-insert into {types} (type, profiles)
-select row_number() over (order by profiles) - 1, profiles
-from typed
-group by profiles;
-
-create temp table members on commit drop as
-select h._area, t.type, h._record, h._weight, h._persons
-from typed
-join {types} t using (profiles)
+select h._area, h._record, h._weight, h._persons, t.profiles,
+    {min_factor}::float8 as min_factor, {max_factor}::float8 as max_factor
+from (
+    select c._record, array_agg(p.profile order by p.profile) as profiles
+    from counted c
+    join {profiles} p on (p.is_person, p.cells, p.sums) = (c.is_person, c.cells, c.sums)
+    group by c._record
+) t
 join {sample} h using (_record);
 
+create temp table members on commit drop as
+select *, dense_rank() over (order by profiles, min_factor, max_factor)::integer - 1 as type
+from typed;
+
+insert into {types} (type, profiles, min_factor, max_factor)
+select distinct on (type) type, profiles, min_factor, max_factor from members;
+
+reset enable_mergejoin;
 drop table counted, typed;
 
 -- name: profiles
@@ -71,10 +79,18 @@ from (
 group by area
 order by area;
 
+-- name: bounded_records
+select _area as area, type, _record as record, _weight as weight, min_factor, max_factor
+from members
+order by _record;
+
+-- name: sample_id
+select _id from {sample} where _record = {record};
+
 -- name: set_region_shares
 update {profiles} p
 set region_share = s.share
-from unnest({shares}::float8[]) with ordinality as s (share, place)
+from unnest({values}::float8[]) with ordinality as s (share, place)
 where p.profile = s.place - 1;
 
 -- name: store_area_types
@@ -102,6 +118,7 @@ create unique index on {zones} (zone_index);
 create unique index on {zones} (zone);
 create index on {zones} (unit);
 create unique index on {marginals} (level, geography);
+create index on {shares} (unit);
 create unique index on {types} (type);
 create unique index on {area_types} (area_index, position);
 analyze {zones} (zone_index, zone, area_index, unit);

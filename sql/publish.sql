@@ -21,7 +21,8 @@ analyze {weights} (zone_index);
 analyze {zone_fits} (zone_index);
 update popsyn.versions
 set persons = (select sum(persons) from {zone_fits}),
-    error = (select coalesce(sum(abs(result - given)), 0) from ({fit}) f)
+    error = (select sum(error order by zone_index) from {zone_fits})
+        + (select coalesce(sum(abs(result - given)), 0) from ({fit}) f where level <> 'zone')
 where id = {version};
 
 -- name: point_run
@@ -44,4 +45,4 @@ create or replace view {view} as {select};
 drop view {view};
 
 -- name: export
-copy ({select} order by {id}) to stdout (format csv, header);
+copy ({select} order by {order}) to stdout (format csv, header);

@@ -28,13 +28,13 @@ select nextval(pg_get_serial_sequence('popsyn.versions', 'id'))::integer;
 
 -- name: add_version
 insert into popsyn.versions (
-    id, run_id, number, fingerprint, state, method, seed, release, project, inputs, sample,
+    id, run_id, number, fingerprint, state, method, seed, is_drawn, release, project, inputs, sample,
     levels, households
 )
 select
     {version}, r.id,
     (select coalesce(max(number), 0) + 1 from popsyn.versions where run_id = r.id),
-    {fingerprint}, 'working', {method}, {seed}, {release}, {project}, {inputs}, {sample},
+    {fingerprint}, 'working', {method}, {seed}, {is_drawn}, {release}, {project}, {inputs}, {sample},
     {levels}, {households}
 from popsyn.runs r
 where r.name = {name};

@@ -40,18 +40,29 @@ returning u.area_index;
 select * from popsyn.cells where version_id = {version} order by cell;
 
 -- name: area_types
-select t.profiles, a.borrowed, a.weight, a.records, a.weights, a.persons
+select t.profiles, t.min_factor, t.max_factor, a.borrowed, a.weight, a.records, a.weights, a.persons
 from {area_types} a
 join {types} t using (type)
 where a.area_index = {area}
 order by a.position;
 
 -- name: zones
-select z.zone_index, z.zone, z.parents, z.households, z.households_before, m.target
+select z.zone_index, z.zone, z.parents, z.households, z.households_before, m.given, m.target
 from {zones} z
 join {marginals} m on m.level = 0 and m.geography = z.zone
 where z.unit = {unit}
 order by z.zone_index;
+
+-- name: parents
+-- The targets of the unit's parents: its share of each, or the whole if it has all the zones.
+select m.level, m.geography, coalesce(s.target, m.target) as target
+from (
+    select distinct p.level, p.geography
+    from {zones} z, unnest(z.parents) with ordinality as p (geography, level)
+    where z.unit = {unit}
+) p
+join {marginals} m on (m.level, m.geography) = (p.level, p.geography)
+left join {shares} s on (s.unit, s.level, s.geography) = ({unit}, m.level, m.geography);
 
 -- name: finish_unit
 -- The first statement of the unit's transaction: a second writer finds no row and writes nothing.

@@ -156,6 +156,26 @@ def upgrade() -> None:
         comment="Samples, filtered and with derived columns, in sample_households_N and sample_persons_N.",
     )
     op.create_table(
+        "shares",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column("unit", sa.Integer(), nullable=False, comment="The unit."),
+        sa.Column(
+            "level",
+            sa.Integer(),
+            nullable=False,
+            comment="The parent's level, as a subscript in versions.levels.",
+        ),
+        sa.Column("geography", sa.Text(), nullable=False, comment="The parent's id."),
+        sa.Column(
+            "target",
+            postgresql.ARRAY(sa.Double()),
+            nullable=False,
+            comment="For each cell, the unit's part; NaN for none.",
+        ),
+        schema="popsyn",
+        comment="Each unit's part of the targets of a parent that spans several units. Each version's rows are in the child shares_N.",
+    )
+    op.create_table(
         "sources",
         sa.Column(
             "id",
@@ -234,6 +254,13 @@ def upgrade() -> None:
             nullable=False,
             comment="The household's profile, then each person's.",
         ),
+        sa.Column(
+            "min_factor",
+            sa.Double(),
+            nullable=True,
+            comment="The least multiple of its weight that a household may get.",
+        ),
+        sa.Column("max_factor", sa.Double(), nullable=True, comment="The greatest."),
         schema="popsyn",
         comment="Sample households that count alike in every control. Each version's rows are in the child types_N.",
     )
@@ -271,6 +298,12 @@ def upgrade() -> None:
             comment="The zone's place among the version's zones, from 0.",
         ),
         sa.Column("persons", sa.Integer(), nullable=False, comment="Persons in its households."),
+        sa.Column(
+            "error",
+            sa.Double(),
+            nullable=False,
+            comment="Sum of absolute differences from its own marginals, as given.",
+        ),
         sa.Column(
             "converged",
             sa.Boolean(),
@@ -375,6 +408,9 @@ def upgrade() -> None:
         sa.Column("method", sa.Text(), nullable=False, comment="The method used."),
         sa.Column(
             "seed", sa.BigInteger(), nullable=False, comment="The seed of the random streams."
+        ),
+        sa.Column(
+            "is_drawn", sa.Boolean(), nullable=False, comment="False if it has weights alone."
         ),
         sa.Column(
             "release", sa.Text(), nullable=False, comment="The release of popsyn that planned it."

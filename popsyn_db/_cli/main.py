@@ -1,5 +1,7 @@
 """The command `popsyn`: its subcommands, its messages and its exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -51,6 +53,9 @@ def _interrupt(*_: object) -> None:
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
+    # Imports make many objects and no garbage: sweeping them costs a tenth of a small run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, _interrupt)
     show_messages()
     try:

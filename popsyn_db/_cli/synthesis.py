@@ -8,7 +8,7 @@ import typer
 from popsyn_db import _run
 from popsyn_db._cli import options
 from popsyn_db._cli.display import progress
-from popsyn_db._findings import figure
+from popsyn_db._findings import counted, figure
 
 app = typer.Typer()
 
@@ -51,10 +51,14 @@ def run(
     settings = read_project(project, name=name, method=method, seed=seed)
     with progress() as on_progress:
         done = _run.run(settings, database_url, workers, on_progress)
+    made = counted(done["households"], "household")
+    if not settings.draw:
+        made = f"weights for {made}"
+    elif done["persons"]:
+        made += f" and {counted(done['persons'], 'person')}"
     print(
-        f"{done['run']} version {done['version']}: {done['households']:,} households and "
-        f"{done['persons']:,} persons in {done['zones']:,} zones, by {done['method']}. "
-        f"Total absolute error: {figure(done['error'])}."
+        f"{done['run']} version {done['version']}: {made} in {counted(done['zones'], 'zone')}, "
+        f"by {done['method']}. Total absolute error: {figure(done['error'])}."
     )
 
 

@@ -83,6 +83,7 @@ _table(
     _column("state", Text, "working, finished, failed or cancelled."),
     _column("method", Text, "The method used."),
     _column("seed", BigInteger, "The seed of the random streams."),
+    _column("is_drawn", Boolean, "False if it has weights alone."),
     _column("release", Text, "The release of popsyn that planned it."),
     _column("project", JSONB, "The project file's settings."),
     _column("inputs", JSONB, "Each input's key in the project, file, SHA-256 and source."),
@@ -157,6 +158,14 @@ _bulk_table(
     _column("target", ARRAY(Double), "For each cell, the number after scaling; NaN for none."),
 )
 _bulk_table(
+    "shares",
+    "Each unit's part of the targets of a parent that spans several units.",
+    _column("unit", Integer, "The unit."),
+    _column("level", Integer, "The parent's level, as a subscript in versions.levels."),
+    _column("geography", Text, "The parent's id."),
+    _column("target", ARRAY(Double), "For each cell, the unit's part; NaN for none."),
+)
+_bulk_table(
     "profiles",
     "The cells of the joint tables: sets of control cells that sample records fall in.",
     _column("profile", Integer, "The profile's number, from 0."),
@@ -170,6 +179,8 @@ _bulk_table(
     "Sample households that count alike in every control.",
     _column("type", Integer, "The type's number, from 0."),
     _column("profiles", ARRAY(Integer), "The household's profile, then each person's."),
+    _optional("min_factor", Double, "The least multiple of its weight that a household may get."),
+    _optional("max_factor", Double, "The greatest."),
 )
 _bulk_table(
     "area_types",
@@ -203,6 +214,7 @@ _bulk_table(
     "How each zone came out.",
     _column("zone_index", Integer, _ZONE),
     _column("persons", Integer, "Persons in its households."),
+    _column("error", Double, "Sum of absolute differences from its own marginals, as given."),
     _column("converged", Boolean, "Whether the fit met its stopping rule."),
     _column("iterations", Integer, "Iterations of the fit."),
     _column("delta", Double, "Mean absolute relative difference of the weights; NaN for none."),

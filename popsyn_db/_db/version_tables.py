@@ -7,6 +7,7 @@ from popsyn_db._db.queries import Connection, execute, table
 PARENTS = (
     "zones",
     "marginals",
+    "shares",
     "profiles",
     "types",
     "area_types",

@@ -36,9 +36,8 @@ class Demand:
     targets: Targets
 
     @property
-    def is_lived_in(self) -> Bools:
-        """For each area, whether any of its zones has households."""
-        return np.bincount(self.zones.areas.of_zone, self.targets.totals) > 0
+    def area_totals(self) -> Ints:
+        return np.bincount(self.zones.areas.of_zone, self.targets.totals).astype(np.int64)
 
     def areas_of(self, level: Level) -> sparse.csr_array:
         """Geographies × areas: nonzero where the geography has households in the area."""
@@ -72,7 +71,7 @@ def find_supply(
             lacking[:, marginal.control.span] = demand.areas_of(marginal.level).T @ unmet > 0
     with_cell, with_profile = types.counts.tocsc(), types.members.tocsc()
     rows = []
-    for area, is_lived_in in enumerate(demand.is_lived_in):
+    for area, is_lived_in in enumerate(demand.area_totals > 0):
         weights, own_weights = np.zeros(own.shape[1]), own[[area]].toarray()[0]
         if is_lived_in and not records[area]:
             weights = types.region_weights

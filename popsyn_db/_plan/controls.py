@@ -12,7 +12,7 @@ from popsyn_db._findings import Findings
 from popsyn_db._load.table import Loaded
 from popsyn_db._plan.ids import natural_order
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.sample import Sample
+from popsyn_db._plan.stored_sample import Sample
 from popsyn_db._project import model
 from popsyn_db._project.expression import Expression, compile_expression
 

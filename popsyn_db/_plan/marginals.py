@@ -6,7 +6,7 @@ import numpy as np
 from psycopg import sql
 
 from popsyn_db._columns import Column
-from popsyn_db._db.queries import Connection, execute
+from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._findings import Findings, counted, figure
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.ids import id_sql, match_ids
@@ -56,8 +56,10 @@ def _numbers(
         values.append(sql.SQL("coalesce({}::float8, 'NaN')").format(sql.SQL(cast).format(value)))
     for column in texts:
         number_column(conn, records, column, findings)
-    rows = execute(conn, "plan.rows", values=sql.SQL(", ").join(values), table=records.rows)
-    return np.array([row.values for row in rows], np.float64).reshape(-1, len(values))
+    packed = query("plan.numbers", values=sql.SQL(", ").join(values), table=records.rows)
+    [[elements]] = conn.execute(packed, binary=True)
+    numbers = np.frombuffer(elements, [("size", ">i4"), ("value", ">f8")])["value"]
+    return numbers.astype(np.float64).reshape(-1, len(values))
 
 
 def _rows_of_geographies(

@@ -11,33 +11,38 @@ from popsyn_db.core._stuck import stuck_cells
 
 
 def choose_method(project: Project, controls: list[CompiledControl], findings: Findings) -> str:
-    name = "ipu" if project.method == "auto" else project.method
+    name = project.method
+    if name == "auto":
+        is_plain = all(map(_suits_ipu, controls)) and project.draw and project.bounds is None
+        return "ipu" if is_plain else "entropy"
     if name not in METHODS:
         known = ["auto", *METHODS]
         near = difflib.get_close_matches(name, known, n=1)
         mend = f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(known)}."
         findings.add("error", "method", f"There is no method {name!r}. {mend}")
         return name
-    beyond = [f"controls.{c.name} {why}" for c in controls if (why := _beyond_ipu(c))]
-    findings.add(
-        "error",
-        "method",
-        f"The method {name} takes zone-level categories and the household total only. "
-        "Remove these controls.",
-        len(beyond),
-        beyond,
-    )
+    method = METHODS[name]
+    beyond = [
+        *(
+            f"controls.{c.name} is at the level {c.level}"
+            for c in controls
+            if c.level != "zone" and not method.takes_parents
+        ),
+        *(
+            f"controls.{c.name} adds a value"
+            for c in controls
+            if c.amount is not None and not method.takes_sums
+        ),
+        *(["the weights have [bounds]"] if project.bounds and not method.takes_bounds else []),
+    ]
+    message = f'The method {name} cannot take these. Use the method entropy, or "auto".'
+    findings.add("error", "method", message, len(beyond), beyond)
     return name
 
 
-def _beyond_ipu(control: CompiledControl) -> str | None:
-    if control.level != "zone":
-        return f"is at the level {control.level}"
-    if control.amount is not None:
-        return "adds a value"
-    if control.is_total and control.spec.of == "persons":
-        return "is a total of persons"
-    return None
+def _suits_ipu(control: CompiledControl) -> bool:
+    is_household_total = control.is_total and control.spec.of == "households"
+    return control.level == "zone" and (control.spec.total is None or is_household_total)
 
 
 def report_stuck(types: Types, controls: list[CompiledControl], findings: Findings) -> None:
@@ -47,21 +52,27 @@ def report_stuck(types: Types, controls: list[CompiledControl], findings: Findin
         "warning",
         "method",
         "IPU cannot move the weights towards these cells: their persons are all persons, or live "
-        "in one kind of household only. Merge or change the categories.",
+        "in one kind of household only. Use the method entropy, or merge categories.",
         len(stuck),
         (names[one.cell] for one in stuck),
     )
 
 
 def report_coverage(types: Types, controls: list[CompiledControl], findings: Findings) -> None:
-    partial, overlapping = [], []
+    gaps: list[str] = []
+    parts: list[str] = []
+    overlapping = []
     for control in controls:
         if control.spec.total is not None:
             continue
         in_none, in_several = types.coverage(control)
         noun = f"sample {control.spec.of[:-1]}"
         if in_none and control.spec.where is None:
-            partial.append(f"{control.name} leaves out {counted(in_none, noun)}")
+            # A few records left out are likely a slip; a third of them, a choice.
+            is_meant = in_none > 0.3 * types.records_of(control.spec.of).sum()
+            (parts if is_meant else gaps).append(
+                f"{control.name} leaves out {counted(in_none, noun)}"
+            )
         if in_several:
             overlapping.append(f"{control.name} counts {counted(in_several, noun)} more than once")
     findings.add(
@@ -76,6 +87,8 @@ def report_coverage(types: Types, controls: list[CompiledControl], findings: Fin
         "categories",
         "Categories leave records out, so these controls are not scaled to their total. Check "
         "their edges and empty values or, if that is meant, say whom they count with `where`.",
-        len(partial),
-        partial,
+        len(gaps),
+        gaps,
     )
+    message = "These controls count only part of the population, so they are not scaled."
+    findings.add("note", "categories", message, len(parts), parts)

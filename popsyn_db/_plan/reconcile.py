@@ -9,6 +9,7 @@ from popsyn_db._findings import Findings, counted, figure
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Floats, Ints
+from popsyn_db.core._rounding import round_keeping_sum
 
 # Sums of decimal marginals differ from their total by this much through rounding alone.
 _SAME = 1e-6
@@ -64,14 +65,6 @@ def reconcile(zones: Zones, marginals: list[Marginal], findings: Findings) -> Ta
                     differences.append((lost, -abs(sums[g] - expected[g]), m.control.name, example))
     _report(differences, findings)
     return Targets(totals, [targets[m.control.name] for m in marginals])
-
-
-def round_keeping_sum(values: Floats) -> Ints:
-    """Whole numbers, each next to its value, that add up to the rounded sum."""
-    floors = np.floor(values + _SAME)
-    short = int(np.floor(values.sum() + 0.5) - floors.sum())
-    floors[np.argsort(floors - values, kind="stable")[: max(short, 0)]] += 1
-    return floors.astype(np.int64)
 
 
 def _covering(level: Level, of: str, marginals: list[Marginal]) -> list[Marginal]:

@@ -1,18 +1,16 @@
 """The sample as the project defines it, stored once for all versions that use it."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict
 
-from psycopg import sql
 from psycopg.types.json import Jsonb
 
-from popsyn_db._columns import Column
-from popsyn_db._db.queries import Connection, comment_on, execute, scalar, table
+from popsyn_db._db.queries import Connection, comment_on, execute, scalar
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.links import fault_sql, link_records
 from popsyn_db._plan.records import column_list, household_records, member_order, person_records
+from popsyn_db._plan.stored_sample import Sample, describe_column
 
 _OWN_COMMENTS = {
     "households": {
@@ -27,22 +25,6 @@ _OWN_COMMENTS = {
         "_member": "The person's number in the household, from 1.",
     },
 }
-
-
-@dataclass(frozen=True)
-class Sample:
-    id: int
-    fingerprint: str
-    columns: dict[str, tuple[Column, ...]]  # of "households" and, if there are any, of "persons"
-
-    @classmethod
-    def from_row(cls, row: Any) -> "Sample":
-        stored = {"households": row.household_columns, "persons": row.person_columns}
-        columns = {of: tuple(Column(**c) for c in cs) for of, cs in stored.items() if cs}
-        return cls(row.id, row.fingerprint, columns)
-
-    def table(self, of: str) -> sql.Identifier:
-        return table(f"sample_{of}_{self.id}")
 
 
 def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Sample:
@@ -105,7 +87,3 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         about = f"The sample's {of}, from {inputs.tables[of].label}."
         comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
         comment_on(conn, "table", sample.table(of), about, comments)
-
-
-def describe_column(column: Column) -> str:
-    return f"The sample's column {column.header}."

@@ -1,5 +1,7 @@
 """Writing a plan into its version's tables, where the workers read it."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from popsyn_db._db.binary_copy import Values, copy_in
@@ -7,12 +9,14 @@ from popsyn_db._db.queries import Connection, execute, table
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._findings import Findings
 from popsyn_db._plan.plan import Plan
+from popsyn_db.core._problem import Floats
 
 
 def store_plan(conn: Connection, version: int, plan: Plan, findings: Findings) -> None:
     _store_cells(conn, version, plan)
     _store_zones(conn, version, plan)
     _store_marginals(conn, version, plan)
+    _store_shares(conn, version, plan)
     _store_area_types(conn, version, plan)
     _store_findings(conn, version, findings)
     execute(conn, "plan.add_units", version=version, **tables_of(version))
@@ -66,6 +70,23 @@ def _store_marginals(conn: Connection, version: int, plan: Plan) -> None:
             "target": target,
         }
         copy_in(conn, tables_of(version)["marginals"], columns)
+
+
+def _store_shares(conn: Connection, version: int, plan: Plan) -> None:
+    cells = plan.types.counts.shape[1]
+    rows: dict[tuple[int, int, str], Floats] = defaultdict(lambda: np.full(cells, np.nan))
+    for share in plan.shares:
+        marginal = plan.demand.marginals[share.control]
+        level = plan.demand.zones.level_number(marginal.level.name)
+        key = share.unit, level, marginal.level.ids[share.geography]
+        rows[key][marginal.control.span] = share.targets
+    columns: dict[str, Values] = {
+        "unit": np.array([unit for unit, _, _ in rows], np.int32),
+        "level": np.array([level for _, level, _ in rows], np.int32),
+        "geography": [geography for _, _, geography in rows],
+        "target": list(rows.values()),
+    }
+    copy_in(conn, tables_of(version)["shares"], columns)
 
 
 def _store_area_types(conn: Connection, version: int, plan: Plan) -> None:

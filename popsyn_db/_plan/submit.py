@@ -53,6 +53,7 @@ def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings)
         fingerprint=key,
         method=plan.method,
         seed=project.seed,
+        is_drawn=project.draw,
         release=RELEASE,
         project=Jsonb(project.model_dump(by_alias=True)),
         inputs=Jsonb(files),

@@ -9,9 +9,11 @@ from scipy import sparse
 
 from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._db.version_tables import tables_of
+from popsyn_db._plan.bounds import factors_sql
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.matrices import Profiles, list_matrix, read_profiles
-from popsyn_db._plan.sample import Sample
+from popsyn_db._plan.stored_sample import Sample
+from popsyn_db._project.model import Bounds
 from popsyn_db.core._problem import Floats
 
 
@@ -32,11 +34,15 @@ class Types:
     def region_weights(self) -> Floats:
         return self.weights.sum(axis=0)
 
+    def records_of(self, of: str) -> Floats:
+        """For each profile, its sample households or its sample persons."""
+        is_of_kind = self.profiles.is_person == (of == "persons")
+        return (self.records.sum(axis=0) @ self.members) * is_of_kind
+
     def coverage(self, control: CompiledControl) -> tuple[int, int]:
         """How many sample records fall in none of the control's cells, and how many in several."""
-        of_its_kind = self.profiles.is_person == (control.spec.of == "persons")
-        records = (self.records.sum(axis=0) @ self.members)[of_its_kind]
-        cells = self.profiles.cells[:, control.span].sum(axis=1)[of_its_kind]
+        records = self.records_of(control.spec.of)
+        cells = self.profiles.cells[:, control.span].sum(axis=1)
         return int(records[cells == 0].sum()), int(records[cells > 1].sum())
 
     def covers_all(self, control: CompiledControl) -> bool:
@@ -46,11 +52,22 @@ class Types:
 
 
 def collapse(
-    conn: Connection, version: int, sample: Sample, controls: list[CompiledControl]
+    conn: Connection,
+    version: int,
+    sample: Sample,
+    controls: list[CompiledControl],
+    bounds: Bounds | None,
 ) -> Types:
     tables = tables_of(version)
     records = {of: _records_query(of, sample, controls) for of in ("households", "persons")}
-    execute(conn, "plan.collapse", sample=sample.table("households"), **records, **tables)
+    execute(
+        conn,
+        "plan.collapse",
+        sample=sample.table("households"),
+        **records,
+        **factors_sql(bounds),
+        **tables,
+    )
 
     is_sum = [control.amount is not None for control in controls for _ in control.cells]
     profiles = read_profiles(conn, version, is_sum)
@@ -64,7 +81,7 @@ def collapse(
     weighted = weights.sum(axis=0) @ members
     kind = profiles.is_person.astype(np.int64)
     profiles = replace(profiles, region_share=weighted / np.bincount(kind, weighted)[kind])
-    execute(conn, "plan.set_region_shares", shares=profiles.region_share.tolist(), **tables)
+    execute(conn, "plan.set_region_shares", values=profiles.region_share.tolist(), **tables)
     return Types(profiles, members, [area.area for area in areas], weights, records_of_type)
 
 

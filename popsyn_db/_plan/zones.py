@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import SupportsIndex
 
 import numpy as np
 from psycopg import sql
@@ -36,7 +37,7 @@ class Level:
         parent[self.of_zone] = coarser.of_zone
         return parent if np.array_equal(parent[self.of_zone], coarser.of_zone) else None
 
-    def describe(self, index: int) -> str:
+    def describe(self, index: SupportsIndex) -> str:
         return f"{self.name} {self.ids[index]!r}"
 
 
@@ -61,7 +62,9 @@ def read_zones(conn: Connection, inputs: Inputs, findings: Findings) -> Zones:
     keys |= {f"parents.{name}": columns for name, columns in spec.parents.items()}
     names = ["zone", "area", *spec.parents]
     ids = [id_sql(named, loaded.columns, loaded.label, f"zones.{k}") for k, named in keys.items()]
-    rows = execute(conn, "plan.rows", values=sql.SQL(", ").join(ids), table=table(loaded.table))
+    rows = execute(
+        conn, "plan.rows", values=sql.SQL(", ").join(ids), table=table(loaded.table)
+    ).fetchall()
 
     first: dict[str, tuple[int, list[str]]] = {}
     blanks, conflicts = [], []

@@ -155,6 +155,28 @@ class Control(BaseModel):
     prefix: StrictStr | None = None
 
 
+Limit = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
+
+
+class Bounds(BaseModel):
+    """How much each sample household may stand for in all zones together."""
+
+    model_config = _FROZEN
+
+    min_factor: Limit = 0.0  # times its sample weight
+    max_factor: Limit | None = None
+    min_weight: Limit = 0.0
+    max_weight: Limit | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for kind in ("factor", "weight"):
+            least, most = getattr(self, f"min_{kind}"), getattr(self, f"max_{kind}")
+            if most is not None and least > most:
+                raise ValueError(f"min_{kind} is above max_{kind}")
+        return self
+
+
 class Project(BaseModel):
     """`read_project` makes one, and also checks that its tables agree with each other."""
 
@@ -164,6 +186,8 @@ class Project(BaseModel):
     seed: int = Field(default=0, ge=0, le=MAX_SEED, strict=True)
     method: Text = "auto"
     borrow: bool | Literal["areas"] = True
+    draw: bool = Field(default=True, strict=True)
+    bounds: Bounds | None = None
     households: Households
     persons: Persons | None = None
     zones: Zones

@@ -28,6 +28,7 @@ _WORDING = {
     "int_type": "must be a whole number, without quotes",
     "float_type": "must be a number, without quotes",
     "finite_number": "must be a finite number",
+    "bool_type": "must be true or false, without quotes",
     "dict_type": "must be a table of keys and values",
     "model_type": "must be a table of keys and values",
     "too_short": "must have at least one entry",
@@ -148,7 +149,7 @@ def _is_split_label(category: Table) -> bool:
 
 def _unknown(key: Key) -> Problem:
     name, known = str(key[-1]), _keys_of(key[:-1])
-    if len(key) > 1 and name in ("name", "seed", "method", "borrow"):
+    if len(key) > 1 and name in ("name", "seed", "method", "borrow", "draw"):
         return key, "is not a key here. Move it above the first [table]"
     return key, f"is not a key. {_nearest(name, known, 'The keys here are')}"
 

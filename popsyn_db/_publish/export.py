@@ -4,27 +4,28 @@ from pathlib import Path
 
 from psycopg import sql
 
-from popsyn_db._db.queries import Connection, query
+from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._errors import InputError
 from popsyn_db._publish.views import views_of
 from popsyn_db._status import published_version
 
 FORMATS = ("csv",)
-_ORDER = {"households": "household_id", "persons": "person_id"}
+_POPULATION = {"households": "household_id", "persons": "person_id"}
+_WEIGHTS = {"weights": "z.zone_index, m.record"}
 
 
 def export(conn: Connection, run: str, folder: Path, format: str) -> list[Path]:
-    """Both files come from one version, and replace earlier ones only when both are whole."""
+    """The files come from one version, and replace earlier ones only when all are whole."""
     if format not in FORMATS:
         raise InputError(f"There is no format {format!r}. Choose from: {', '.join(FORMATS)}.")
-    views = views_of(conn, published_version(conn, run))
-    drafts = {name: folder / f".{name}.csv.partial" for name in _ORDER}
+    version = published_version(conn, run)
+    [settings] = execute(conn, "runs.version", version=version)
+    views, orders = views_of(conn, version), _POPULATION if settings.is_drawn else _WEIGHTS
+    drafts = {name: folder / f".{name}.csv.partial" for name in orders}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, draft in drafts.items():
-            rows = query(
-                "publish.export", select=views[name].select, id=sql.Identifier(_ORDER[name])
-            )
+            rows = query("publish.export", select=views[name].select, order=sql.SQL(orders[name]))
             with draft.open("wb") as file, conn.cursor().copy(rows) as copy:
                 file.writelines(copy)
         return [draft.replace(folder / f"{name}.csv") for name, draft in drafts.items()]

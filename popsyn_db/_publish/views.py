@@ -8,7 +8,7 @@ from psycopg import sql
 from popsyn_db._columns import Column, sql_name
 from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._db.version_tables import tables_of
-from popsyn_db._plan.sample import Sample, describe_column
+from popsyn_db._plan.stored_sample import Sample, describe_column
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ _ZONE_FIT = [
     _own("area", "z.area", "The id of the zone's area."),
     _own("households", "z.households", "Its synthetic households."),
     _own("persons", "f.persons", "Its synthetic persons."),
+    _own("error", "f.error", "Sum of absolute differences from its own marginals, as given."),
     _own("converged", "f.converged", "Whether the fit met its stopping rule."),
     _own("iterations", "f.iterations", "Iterations of the fit."),
     _own("delta", "nullif(f.delta, 'NaN')", "Mean absolute relative difference of the weights."),

@@ -1,5 +1,6 @@
 """What runs in each process of a `Pool`."""
 
+import gc
 import json
 import logging
 import os
@@ -17,6 +18,7 @@ def main() -> None:
     # Failures are stored with their unit, and the command reports them from there.
     logging.getLogger().addHandler(logging.NullHandler())
 
+    gc.disable()  # imports make many objects and no garbage
     from popsyn_db._work.worker import work
     from popsyn_db.core._compile import warm_up
 
@@ -28,6 +30,8 @@ def main() -> None:
         threading.Thread(target=wait, daemon=True).start()
 
     warm_up()
+    gc.freeze()
+    gc.enable()
     orders = json.loads(lines.get())
     work(orders["url"], version=orders["version"], on_start=stop_when_told)
     os._exit(0)  # nothing is left to save, and unloading numba takes a noticeable time

@@ -1,6 +1,6 @@
 """Reading one unit from the database as a problem for the numerical core."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby
 from typing import Any
 
@@ -10,7 +10,8 @@ from popsyn_db._db.queries import Connection, execute
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.matrices import list_matrix, read_profiles
-from popsyn_db.core._problem import Control, Floats, Ints, Problem
+from popsyn_db.core._limits import record_bounds
+from popsyn_db.core._problem import Bounds, Control, Floats, Ints, Problem
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Members:
     records: Ints
     weights: Floats
     persons: Ints
+    bounds: Bounds | None
 
 
 @dataclass(frozen=True)
@@ -31,38 +33,35 @@ class Unit:
     rng: np.random.Generator
     zone_indexes: Ints
     households_before: Ints
+    given: Floats  # zones × cells
     problem: Problem
     members: Members
 
 
-def read_unit(conn: Connection, version: int, number: int, area: int) -> Unit:
+@dataclass(frozen=True)
+class _Area:
+    """What the units of one area have in common."""
+
+    key: tuple[object, ...]
+    cells: list[Any]
+    types: Problem  # with no zones yet
+    members: Members
+
+
+# Units come in the order of their areas, and reading an area takes longer than fitting a unit.
+_last_area: _Area | None = None
+
+
+def read_unit(conn: Connection, version: int, number: int, area_index: int) -> Unit:
+    global _last_area
     tables = tables_of(version)
     [settings] = execute(conn, "runs.version", version=version)
-    cells = execute(conn, "work.cells", version=version).fetchall()
+    area, key = _last_area, (settings.fingerprint, settings.submitted_at, area_index)
+    if area is None or area.key != key:
+        area = _last_area = _read_area(conn, settings, area_index, key)
     zones = execute(conn, "work.zones", unit=number, **tables).fetchall()
-    types = execute(conn, "work.area_types", area=area, **tables).fetchall()
-    profiles = read_profiles(conn, version, [cell.is_sum for cell in cells])
-
-    borrowed = np.array([row.borrowed for row in types], np.bool_)
-    sizes = np.array([len(row.records) for row in types], np.int64)
-    problem = Problem(
-        members=list_matrix([row.profiles for row in types], len(profiles.is_person)),
-        profiles=profiles.cells,
-        is_person=profiles.is_person,
-        prior=np.array([row.weight for row in types], np.float64),
-        totals=np.array([zone.households for zone in zones], np.int64),
-        controls=_controls(cells, np.array([zone.target for zone in zones], np.float64)),
-        records=sizes,
-        # An area with no sample of its own takes the region's as its own.
-        borrowed=None if borrowed.all() else borrowed,
-        region_share=profiles.region_share,
-    )
-    members = Members(
-        np.concatenate([[0], np.cumsum(sizes)]),
-        np.fromiter(chain.from_iterable(row.records for row in types), np.int64),
-        np.fromiter(chain.from_iterable(row.weights for row in types), np.float64),
-        np.fromiter(chain.from_iterable(row.persons for row in types), np.int64),
-    )
+    parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
+    totals = np.array([zone.households for zone in zones], np.int64)
     return Unit(
         version,
         number,
@@ -70,22 +69,73 @@ def read_unit(conn: Connection, version: int, number: int, area: int) -> Unit:
         np.random.default_rng(int(fingerprint(settings.seed, number), 16)),
         np.array([zone.zone_index for zone in zones], np.int64),
         np.array([zone.households_before for zone in zones], np.int64),
-        problem,
-        members,
+        np.array([zone.given for zone in zones], np.float64),
+        replace(area.types, totals=totals, controls=_controls(area.cells, zones, parents)),
+        area.members,
     )
 
 
-def _controls(cells: list[Any], targets: Floats) -> tuple[Control, ...]:
+def _read_area(conn: Connection, settings: Any, index: int, key: tuple[object, ...]) -> _Area:
+    cells = execute(conn, "work.cells", version=settings.id).fetchall()
+    types = execute(conn, "work.area_types", area=index, **tables_of(settings.id)).fetchall()
+    profiles = read_profiles(conn, settings.id, [cell.is_sum for cell in cells])
+    borrowed = np.array([row.borrowed for row in types], np.bool_)
+    members = _members(types, settings.is_drawn)
+    problem = Problem(
+        members=list_matrix([row.profiles for row in types], len(profiles.is_person)),
+        profiles=profiles.cells,
+        is_person=profiles.is_person,
+        prior=np.array([row.weight for row in types], np.float64),
+        totals=np.zeros(0, np.int64),
+        controls=(),
+        records=np.diff(members.starts),
+        # An area with no sample of its own takes the region's as its own.
+        borrowed=None if borrowed.all() else borrowed,
+        region_share=profiles.region_share,
+        bounds=members.bounds and members.bounds.summed(members.starts),
+        is_drawn=settings.is_drawn,
+    )
+    return _Area(key, cells, problem, members)
+
+
+def _members(types: list[Any], is_drawn: bool) -> Members:
+    sizes = [len(row.records) for row in types]
+    weights = np.fromiter(chain.from_iterable(row.weights for row in types), np.float64)
+    bounds = None
+    if types and types[0].min_factor is not None:
+        factors = np.repeat([(row.min_factor, row.max_factor) for row in types], sizes, axis=0)
+        bounds = record_bounds(weights, factors[:, 0], factors[:, 1], is_drawn)
+    return Members(
+        np.cumsum([0, *sizes]),
+        np.fromiter(chain.from_iterable(row.records for row in types), np.int64),
+        weights,
+        np.fromiter(chain.from_iterable(row.persons for row in types), np.int64),
+        bounds,
+    )
+
+
+def _controls(cells: list[Any], zones: list[Any], parents: list[Any]) -> tuple[Control, ...]:
+    target_of = {(parent.level, parent.geography): parent.target for parent in parents}
+    levels: dict[int, tuple[Floats, Ints | None]] = {
+        0: (np.array([zone.target for zone in zones], np.float64), None)
+    }
+    for level in {cell.level for cell in cells} - {0}:
+        ids = [zone.parents[level - 1] for zone in zones]
+        place = {one: index for index, one in enumerate(dict.fromkeys(ids))}
+        targets = np.array([target_of[level, one] for one in place], np.float64)
+        levels[level] = targets, np.array([place[one] for one in ids], np.int64)
     controls = []
     for name, group in groupby(cells, key=lambda cell: cell.control):
         first, *rest = group
         span = slice(first.cell - 1, first.cell + len(rest))
+        targets, geography = levels[first.level]
         controls.append(
             Control(
                 name=name,
                 of=first.of,
                 cells=span,
                 targets=targets[:, span],
+                geography=geography,
                 importance=first.importance,
                 is_sum=first.is_sum,
             )

@@ -14,7 +14,6 @@ from popsyn_db._work.queue import PUBLISH
 from popsyn_db._work.read import read_unit
 from popsyn_db._work.write import write_unit
 from popsyn_db.core._methods import METHODS
-from popsyn_db.core._spread import spread
 
 TRIES = 3
 
@@ -44,8 +43,7 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
     with stage("work: fit and draw"):
         result = METHODS[unit.method].solve(unit.problem, unit.rng)
     with stage("work: write"):
-        zone, member = spread(result.copies, unit.members.starts, unit.members.weights, unit.rng)
-        write_unit(conn, unit, result, zone, member)
+        write_unit(conn, unit, result)
     logger.debug("Finished unit %s of the version with id %s.", number, version)
 
 

@@ -7,18 +7,18 @@ from popsyn_db._db.queries import Connection, scalar
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._errors import RunError
 from popsyn_db._work.read import Unit
+from popsyn_db.core._limits import expected_within
 from popsyn_db.core._problem import Ints, Result
+from popsyn_db.core._spread import spread
 
 
-def write_unit(conn: Connection, unit: Unit, result: Result, zone: Ints, member: Ints) -> None:
-    """`zone` and `member` give each synthetic household's place in the unit and in its members."""
-    totals = unit.problem.totals
-    # The ids were handed out by these totals, and the tables have no keys yet to catch a slip.
-    if not np.array_equal(np.bincount(zone, minlength=len(totals)), totals):
-        raise RunError(f"The method {unit.method} missed a zone's household total.")
+def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
+    zone, member = _households(unit, result)
+    totals = np.bincount(zone, minlength=len(unit.zone_indexes))
     if not np.isfinite(result.weights).all():
         raise RunError(f"The method {unit.method} gave weights that are not finite.")
 
+    reached = (result.weights if result.copies is None else result.copies) @ unit.problem.counts
     first = np.cumsum(totals) - totals
     running = np.concatenate([[0], np.cumsum(unit.members.persons[member])])
     household_id = (unit.households_before - first)[zone] + np.arange(1, len(zone) + 1)
@@ -34,19 +34,35 @@ def write_unit(conn: Connection, unit: Unit, result: Result, zone: Ints, member:
         "zone_fits": {
             "zone_index": zone_index,
             "persons": (running[first + totals] - running[first]).astype(np.int32),
+            "error": np.nansum(abs(reached - unit.given), axis=1),
             "converged": result.converged.astype(np.bool_),
             "iterations": result.iterations.astype(np.int32),
             "delta": result.delta.astype(np.float64),
             "chi2": result.chi2.astype(np.float64),
             "p": result.p.astype(np.float64),
             "weighted": result.weights @ unit.problem.counts,
-            "result": result.copies @ unit.problem.counts,
+            "result": reached,
         },
     }
     with conn.transaction():
         if scalar(conn, "work.finish_unit", version=unit.version, unit=unit.number):
             for name, columns in rows.items():
                 copy_in(conn, tables_of(unit.version)[name], columns)
+
+
+def _households(unit: Unit, result: Result) -> tuple[Ints, Ints]:
+    """Each synthetic household's place among the unit's zones, and among its members."""
+    members, weights = unit.members, unit.members.weights
+    if result.copies is None or not unit.problem.totals.any():
+        return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    # The ids were handed out by these totals, and the tables have no keys yet to catch a slip.
+    if not np.array_equal(result.copies.sum(axis=1), unit.problem.totals):
+        raise RunError(f"The method {unit.method} missed a zone's household total.")
+    if members.bounds is not None:
+        weights = expected_within(
+            result.copies.sum(axis=0), members.starts, weights, members.bounds
+        )
+    return spread(result.copies, members.starts, weights, unit.rng)
 
 
 def _weight_arrays(result: Result) -> dict[str, Values]:

@@ -4,12 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from popsyn_db.core._entropy import EntropyResult, entropy
     from popsyn_db.core._ipf import IpfResult, ipf
     from popsyn_db.core._ipu import IpuResult, ipu
 
-__all__ = ["IpfResult", "IpuResult", "ipf", "ipu"]
+__all__ = ["EntropyResult", "IpfResult", "IpuResult", "entropy", "ipf", "ipu"]
 
-_MODULES = {"IpfResult": "_ipf", "ipf": "_ipf", "IpuResult": "_ipu", "ipu": "_ipu"}
+_MODULES = {
+    "EntropyResult": "_entropy",
+    "entropy": "_entropy",
+    "IpfResult": "_ipf",
+    "ipf": "_ipf",
+    "IpuResult": "_ipu",
+    "ipu": "_ipu",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from popsyn_db.core._goal import Goal, set_goal
-from popsyn_db.core._problem import Floats, Ints, Problem
+from popsyn_db.core._limits import bring_within
+from popsyn_db.core._problem import Bounds, Floats, Ints, Problem
 from popsyn_db.core._swaps import Draft, Swapper
 from popsyn_db.core._systematic import systematic_sample
 
@@ -29,6 +30,8 @@ def draw(
             approach those first and turn to the targets only to finish.
     """
     copies = systematic_sample(problem, weights, rng)
+    if problem.bounds is not None:
+        bring_within(copies, weights, problem.bounds, rng)
     goal = set_goal(problem, copies) if problem.totals.any() else None
     if goal is not None:
         unit = _Unit(problem, weights, copies, goal, rng)
@@ -50,7 +53,10 @@ class _Unit:
         self._fitted, self._drawn = weights @ goal.counts, copies @ goal.counts
         self._from_prior = _FROM_PRIOR * problem.prior / problem.prior.sum()
         shares = weights.sum(axis=0) / weights.sum() + self._from_prior
-        self._swapper = Swapper(goal, shares / shares.sum(), rng)
+        used = copies.sum(axis=0)
+        bounds = problem.bounds or Bounds(np.zeros(len(used)), np.full(len(used), np.inf))
+        self._room = bounds.upper - used
+        self._swapper = Swapper(goal, shares / shares.sum(), (self._room, used - bounds.lower), rng)
         # A less important 0 stays open, at its cost, since it may have to give way.
         may_close = ~goal.is_sum & (goal.importance == goal.importance.max())
         is_closed = may_close & (goal.targets[goal.place] == 0) & (self._fitted < _OPENS_A_CELL)
@@ -113,7 +119,7 @@ class _Unit:
         held = types.repeat(self._copies[zone, types])
         self._rng.shuffle(held)
         appeal = self._weights[zone] + self._totals[zone] * self._from_prior
-        return Draft(held, self._drawn[zone], appeal * self._is_open[zone])
+        return Draft(held, self._drawn[zone], appeal * (self._is_open[zone] & (self._room > 0)))
 
     def _put_down(self, zone: int, draft: Draft) -> None:
         self._copies[zone] = np.bincount(draft.held, minlength=self._copies.shape[1])

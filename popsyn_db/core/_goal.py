@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._problem import Bools, Control, Floats, Ints, Problem
+from popsyn_db.core._problem import Bools, Control, Floats, Ints, Problem, record_units
 from popsyn_db.core._whole_targets import whole_targets
 
 # A sum is met when it is within this share of a typical record's value.
@@ -45,7 +45,7 @@ def set_goal(problem: Problem, copies: Ints) -> Goal | None:
     if not kept.any():
         return None
 
-    unit = np.where(is_sum, _typical_values(problem), 1.0)
+    unit = record_units([problem])
     tables = whole_targets(problem, copies @ counts)
     places, first = [], 0
     for control, table in zip(controls, tables, strict=True):
@@ -65,13 +65,6 @@ def set_goal(problem: Problem, copies: Ints) -> Goal | None:
         is_parent=is_parent[kept],
         enough=_least_error(problem, tables, kept) * (1 + 1e-14) + slack,
     )
-
-
-def _typical_values(problem: Problem) -> Floats:
-    """For each cell, the mean size of what a sample record adds, among those that add any."""
-    records, values = problem.prior @ problem.members, abs(problem.profiles)
-    sums, adding = records @ values, records @ (values > 0)
-    return np.divide(sums, adding, np.ones(len(sums)), where=sums > 0)
 
 
 def _least_error(problem: Problem, tables: list[Floats], kept: Bools) -> Floats:

@@ -11,17 +11,19 @@ from popsyn_db.core._problem import Ints, Problem, Result
 
 def solve_with_swaps(problem: Problem, rng: np.random.Generator) -> Result:
     fit = fit_ipu(problem)
-    return _result(fit, draw(problem, fit.weights, rng))
+    return _result(fit, draw(problem, fit.weights, rng) if problem.is_drawn else None)
 
 
 def solve_as_in_paper(problem: Problem, rng: np.random.Generator) -> Result:
     fit = fit_ipu(problem)
-    return _result(fit, draw_as_in_paper(fit, problem.totals, rng))
+    return _result(fit, draw_as_in_paper(fit, problem.totals, rng) if problem.is_drawn else None)
 
 
-def _result(fit: IpuFit, copies: Ints) -> Result:
+def _result(fit: IpuFit, copies: Ints | None) -> Result:
     judged = fit.persons or fit.households
-    chi2, p = chi_square(copies @ judged.members, judged.expected)
+    chi2, p = chi_square(
+        (fit.weights if copies is None else copies) @ judged.members, judged.expected
+    )
     return Result(
         weights=fit.weights,
         copies=copies,

@@ -16,11 +16,15 @@ class Method:
         function: The solver, as `module:function` within this package.
         takes_parents: Whether controls may be at a parent level.
         takes_sums: Whether controls may add a value.
+        takes_bounds: Whether the weights may have bounds.
+        fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
     """
 
     function: str
     takes_parents: bool = False
     takes_sums: bool = False
+    takes_bounds: bool = False
+    fits_tables: bool = False
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
         for control in problem.controls:
@@ -28,6 +32,8 @@ class Method:
                 control.geography is not None and not self.takes_parents
             ):
                 raise ValueError(f"{self.function} cannot take the control {control.name!r}")
+        if problem.bounds is not None and not self.takes_bounds:
+            raise ValueError(f"{self.function} cannot take bounds")
         if not problem.totals.any():
             return _nobody(len(problem.totals), len(problem.prior))
         if not problem.prior.any():
@@ -48,6 +54,7 @@ def _nobody(zones: int, types: int) -> Result:
 
 
 METHODS: dict[str, Method] = {
-    "ipu": Method("_ipu_methods:solve_with_swaps"),
-    "ipu-paper": Method("_ipu_methods:solve_as_in_paper"),
+    "ipu": Method("_ipu_methods:solve_with_swaps", fits_tables=True),
+    "ipu-paper": Method("_ipu_methods:solve_as_in_paper", fits_tables=True),
+    "entropy": Method("_entropy:solve", takes_parents=True, takes_sums=True, takes_bounds=True),
 }

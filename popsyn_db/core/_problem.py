@@ -1,6 +1,7 @@
 """The one problem that every method takes and the one result that it returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -32,6 +33,28 @@ class Control:
     importance: float = 1.0
     is_sum: bool = False
 
+    @property
+    def by_zone(self) -> Floats:
+        """Zones × cells: the targets of the geography that each zone is in."""
+        return self.targets if self.geography is None else self.targets[self.geography]
+
+    def of_zones(self, zones: Ints) -> "Control":
+        if self.geography is None:
+            return replace(self, targets=self.targets[zones])
+        return replace(self, geography=self.geography[zones])
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The least and the most that each may get, summed over all zones. Whole, for a draw."""
+
+    lower: Floats
+    upper: Floats
+
+    def summed(self, starts: Ints) -> "Bounds":
+        """The bounds of groups, each of which runs from one start to the next."""
+        return Bounds(*(np.add.reduceat(v, starts[:-1]) for v in (self.lower, self.upper)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
@@ -53,6 +76,8 @@ class Problem:
         borrowed: For each type, whether it comes from outside the zones' area.
         region_share: For each profile, its share of the region's households or persons.
             Needed only with `borrowed`.
+        bounds: For each type. The zones' totals must lie between their sums.
+        is_drawn: False asks for weights alone.
     """
 
     members: sparse.csr_array
@@ -64,11 +89,28 @@ class Problem:
     records: Ints | None = None
     borrowed: Bools | None = None
     region_share: Floats | None = None
+    bounds: Bounds | None = None
+    is_drawn: bool = True
 
     @cached_property
     def counts(self) -> sparse.csr_array:
         """Types × cells: what one household of each type adds to each cell."""
         return sparse.csr_array(self.members @ self.profiles)
+
+
+def record_units(problems: Sequence[Problem]) -> Floats:
+    """For each cell, what one record is worth: 1 in a count, and its mean size in a sum.
+
+    Measured in these, a sum in dollars and in thousands are the same problem.
+    """
+    records = sum(problem.prior @ problem.members for problem in problems)
+    values = abs(problems[0].profiles)
+    sums, adding = records @ values, records @ (values > 0)
+    units = np.divide(sums, adding, np.ones(len(sums)), where=sums > 0)
+    for control in problems[0].controls:
+        if not control.is_sum:
+            units[control.cells] = 1.0
+    return units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +119,7 @@ class Result:
 
     Attributes:
         weights: Zones × types, fractional.
-        copies: Zones × types, whole. Each row adds up to the zone's total.
+        copies: Zones × types, whole. Each row adds up to the zone's total. None if not drawn.
         converged: For each zone, whether the fit met its stopping rule.
         iterations: For each zone, the iterations that the fit took.
         delta: For each zone, the weights' mean absolute relative difference δ.
@@ -86,7 +128,7 @@ class Result:
     """
 
     weights: Floats
-    copies: Ints
+    copies: Ints | None
     converged: Bools
     iterations: Ints
     delta: Floats

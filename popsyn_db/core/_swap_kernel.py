@@ -15,7 +15,9 @@ Singles = NDArray[np.float32]
 Rows = tuple[Ints, Ints, Floats]  # types × cells in CSR form: starts, cells, values
 Metric = tuple[Singles, Floats, Floats]  # as in `_whitening.Whitening`
 Hashes = tuple[Ints, Ints, Ints]  # each cell's key, each type's hash, the type in each bucket
+Limits = tuple[Floats, Floats]  # for each type, the copies that it may still gain, and lose
 _I, _F = "i8[::1]", "f8[::1]"
+_LIMITS = f"UniTuple({_F}, 2)"
 _ROWS = f"Tuple(({_I}, {_I}, {_F}))"
 
 _SHORTLIST = 256
@@ -70,9 +72,19 @@ def _choose(scores: Singles, odds: Floats, count: int, bar: float, state: Ints) 
         if scores[place] < limit:
             chance = odds[place] * (limit - scores[place]) * (limit - scores[place])
             total += chance
-            if _random(state) * total <= chance:
+            if _random(state) * total < chance:
                 chosen = place
     return chosen
+
+
+@kernel()
+def _swap(limits: Limits, held: Ints, slot: int, into: int) -> None:
+    room, spare = limits
+    room[held[slot]] += 1
+    spare[held[slot]] -= 1
+    room[into] -= 1
+    spare[into] += 1
+    held[slot] = into
 
 
 @kernel()
@@ -93,10 +105,11 @@ def _add_products(
             scores[place] += factor * table[cell, place]
 
 
-@kernel(f"void({_ROWS}, Tuple((f4[:, ::1], {_F}, {_F})), {_F}, {_I}, {_F}, i8, {_I})")
+@kernel(f"void({_ROWS}, Tuple((f4[:, ::1], {_F}, {_F})), {_LIMITS}, {_F}, {_I}, {_F}, i8, {_I})")
 def approach(
     rows: Rows,
     metric: Metric,
+    limits: Limits,
     appeal: Floats,
     held: Ints,
     residual: Floats,
@@ -135,7 +148,7 @@ def approach(
             slot = slot + 1 if slot + 1 < size else 0
             out = held[slot]
             idle += 1
-            if failed_at[out] == swaps:
+            if failed_at[out] == swaps or limits[1][out] < 1:
                 continue
             effort -= 1
             bar = -lengths[out]
@@ -146,8 +159,10 @@ def approach(
                 scores[place] = base[place]
             _add_products(rows, out, -2.0, table, count, scores)
             chosen = _choose(scores, odds, count, bar - ambition, state)
-            if chosen >= 0:
-                held[slot] = listed[chosen]
+            if chosen >= 0 and limits[0][listed[chosen]] < 1:
+                odds[chosen] = 0
+            elif chosen >= 0:
+                _swap(limits, held, slot, listed[chosen])
                 for type_, sign in ((out, -1.0), (held[slot], 1.0)):
                     _add(rows, type_, sign, residual)
                     _add_products(rows, type_, 2 * sign, table, count, base)
@@ -225,10 +240,11 @@ def _exact_swap(
     return first, -1
 
 
-@kernel(f"void({_ROWS}, UniTuple({_I}, 3), {_F}, {_I}, {_F}, {_F}, {_F}, f8, i8, {_I})")
+@kernel(f"void({_ROWS}, UniTuple({_I}, 3), {_LIMITS}, {_F}, {_I}, {_F}, {_F}, {_F}, f8, i8, {_I})")
 def finish(
     rows: Rows,
     hashes: Hashes,
+    limits: Limits,
     appeal: Floats,
     held: Ints,
     residual: Floats,
@@ -279,7 +295,7 @@ def finish(
             slot = slot + 1 if slot + 1 < size else 0
             out = held[slot]
             idle += 1
-            if failed_at[out] == swaps:
+            if failed_at[out] == swaps or limits[1][out] < 1:
                 continue
             bar, is_over = -_NOISE, False
             for entry in range(starts[out], starts[out + 1]):
@@ -301,6 +317,9 @@ def finish(
                 failed_at[out] = swaps
                 continue
             at, into = slot, listed[chosen]
+            if limits[0][into] < 1:
+                odds[chosen] = 0
+                continue
             for _ in range(2):  # this swap, and then one that clears what it leaves
                 undo_slot[undo], undo_type[undo] = at, held[at]
                 for type_, sign in ((held[at], -1.0), (into, 1.0)):
@@ -309,15 +328,15 @@ def finish(
                         after = residual[cell] + sign * values[entry]
                         _shift(table, cell, residual[cell], after, pressure[cell], count, base)
                         residual[cell] = after
-                held[at] = into
+                _swap(limits, held, at, into)
                 swaps, undo, spent, idle, tried = swaps + 1, undo + 1, spent + 2, 0, 0
                 error = _error(residual, costs)
                 if error < lowest * (1 - 1e-13):
                     lowest, undo, spent = error, 0, 0
                 at, into = _exact_swap(hashes, appeal, held, slot, residual, costs)
-                if into < 0:
+                if into < 0 or limits[0][into] < 1 or limits[1][held[at]] < 1:
                     break
     for step in range(undo - 1, -1, -1):
         _add(rows, held[undo_slot[step]], -1.0, residual)
         _add(rows, undo_type[step], 1.0, residual)
-        held[undo_slot[step]] = undo_type[step]
+        _swap(limits, held, undo_slot[step], undo_type[step])

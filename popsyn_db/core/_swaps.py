@@ -7,7 +7,7 @@ from scipy import sparse
 
 from popsyn_db.core._goal import Goal
 from popsyn_db.core._problem import Bools, Floats, Ints
-from popsyn_db.core._swap_kernel import approach, finish
+from popsyn_db.core._swap_kernel import Limits, approach, finish
 from popsyn_db.core._whitening import whiten
 
 # Scores are in single precision, so the search compresses a wider range of importance to this.
@@ -30,8 +30,11 @@ class Draft:
 
 
 class Swapper:
-    def __init__(self, goal: Goal, shares: Floats, rng: np.random.Generator) -> None:
-        """`shares` is each type's share of the unit's households."""
+    def __init__(
+        self, goal: Goal, shares: Floats, limits: Limits, rng: np.random.Generator
+    ) -> None:
+        """`shares` is each type's share of the unit's households. Swaps keep `limits` current."""
+        self._limits = limits
         counts, importance = goal.counts, goal.importance
         self._rows = counts.indptr.astype(np.int64), counts.indices.astype(np.int64), counts.data
         self._metric = tuple(whiten(counts, shares, np.lexsort((-importance, goal.is_parent))))
@@ -45,7 +48,16 @@ class Swapper:
     def approach(self, draft: Draft, aim: Floats) -> None:
         """Come near the aim in every cell, hard directions first, with no regard to importance."""
         residual, effort = draft.drawn - aim, 100 + 20 * len(draft.held)
-        approach(self._rows, self._metric, draft.appeal, draft.held, residual, effort, self._state)
+        approach(
+            self._rows,
+            self._metric,
+            self._limits,
+            draft.appeal,
+            draft.held,
+            residual,
+            effort,
+            self._state,
+        )
         draft.drawn[:] = aim + residual
 
     def finish(self, draft: Draft, aim: Floats, enough: float) -> None:
@@ -57,6 +69,7 @@ class Swapper:
         finish(
             self._rows,
             self._hashes,
+            self._limits,
             draft.appeal,
             draft.held,
             residual,

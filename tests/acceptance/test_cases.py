@@ -52,3 +52,14 @@ def test_delaware(score, shared, tmp_path):
         },
     )
     assert differences.fetchall() == []
+
+
+def test_blockgroups_by_entropy_comes_near_the_least_error_possible(score):
+    assert score("blockgroups", "--method", "entropy")["error"] <= 1_900
+
+
+def test_calm_meets_three_levels_without_leaning_on_few_records(score):
+    scored = score("calm")
+    assert scored["households"] == 62_041
+    assert scored["error"] <= 140
+    assert scored["divergence"] <= 0.30

@@ -71,7 +71,9 @@ def test_a_target_that_no_record_can_meet_is_named(town, target, is_named):
     """
     town.configure(TOTAL + ages).run()
     assert town.rows("select target, result from town.fit where category = 'old'") == [(target, 0)]
-    assert ["age, old: a target of 3" in warning for warning in town.warnings()] == [True] * is_named
+    assert ["age, old: a target of 3" in warning for warning in town.warnings()] == [
+        True
+    ] * is_named
 
 
 def test_the_less_important_control_gives_way(town):
@@ -126,10 +128,10 @@ def test_overlapping_and_partial_categories_are_reported_and_left_unscaled(town)
     town.write(marginals="zone,total,low,high,old\nz1,10,7,7,4")
     controls = """
         income = { of = "households", categories = { low = "np <= 2", high = "np >= 2" } }
-        age = { of = "persons", categories = { old = "age > 65" } }
+        age = { of = "persons", categories = { old = "age > 5" } }
     """
     town.configure(TOTAL + controls).run()
     overlap, partial = town.warnings("categories")
     assert "income counts 2 sample households more than once" in overlap
-    assert "age leaves out 8 sample persons" in partial
+    assert "age leaves out 1 sample person" in partial
     assert town.value("select count(*) from town.fit where given <> target") == 0

@@ -76,7 +76,7 @@ def test_a_unit_that_keeps_failing_stops_the_version_until_it_is_run_again(town,
     town.submit(seed=1)
     with monkeypatch.context() as patched:
         patched.setattr(Method, "solve", fail)
-        with pytest.raises(RunError, match="failed 3 times. ArithmeticError: no luck"):
+        with pytest.raises(RunError, match=r"failed 3 times\. ArithmeticError: no luck"):
             popsyn_db.worker(until_idle=True, database_url=town.url)
     assert (town.status["state"], town.status["units_failed"]) == ("failed", 1)
     assert town.population() == before

@@ -8,7 +8,9 @@ from tests.region import HOUSEHOLDS, TOTAL, many_zones
 
 
 def columns(town, view):
-    return [column.name for column in town.conn.execute(f"select * from {view} limit 0").description]
+    return [
+        column.name for column in town.conn.execute(f"select * from {view} limit 0").description
+    ]
 
 
 def test_the_views_have_the_documented_columns(town):
@@ -16,10 +18,17 @@ def test_the_views_have_the_documented_columns(town):
     sample = ["id", "area", "w", "np", "tenure", "income"]
     ours = ["household_id", "zone", "tract", "sample_id"]
     assert columns(town, "town.households") == [*ours, *sample, "borrowed"]
-    assert columns(town, "town.persons") == "person_id household_id zone member id age".split()
+    assert columns(town, "town.persons") == [
+        "person_id",
+        "household_id",
+        "zone",
+        "member",
+        "id",
+        "age",
+    ]
     assert columns(town, "town.weights") == ["zone", "sample_id", "weight"]
     assert columns(town, "town.fit") == (
-        "level geography control category given target weighted result".split()
+        ["level", "geography", "control", "category", "given", "target", "weighted", "result"]
     )
 
 
@@ -42,7 +51,8 @@ def test_ids_are_dense_and_persons_are_the_members_of_their_households(town):
 
 def test_awkward_column_names_load_and_can_be_queried(town):
     town.write(
-        households='id,area,w,zone,sample_zone,order,N,n,"a""b; --",50%,{x}\nh1,A,1,1,2,3,4,5,6,7,8',
+        households='id,area,w,zone,sample_zone,order,N,n,"a""b; --",50%,{x}\n'
+        "h1,A,1,1,2,3,4,5,6,7,8",
         persons="id,member,zone\nh1,1,north",
         marginals="zone,total\nz1,1",
     )
@@ -77,12 +87,16 @@ def test_a_dropped_schema_comes_back(town):
 def test_views_follow_a_sample_whose_columns_changed(town):
     town.run()
     town.write(households=HOUSEHOLDS.replace("tenure", "owns")).run()
-    assert town.column("select distinct owns from town.households order by 1") == ["owner", "renter"]
+    assert town.column("select distinct owns from town.households order by 1") == [
+        "owner",
+        "renter",
+    ]
 
 
 def test_every_table_view_and_column_has_a_comment(town):
     town.run()
-    assert [] == town.rows("""
+    assert (
+        town.rows("""
         select c.relname, a.attname
         from pg_class c
         join pg_attribute a on a.attrelid = c.oid and a.attnum > 0
@@ -91,3 +105,5 @@ def test_every_table_view_and_column_has_a_comment(town):
             and (obj_description(c.oid, 'pg_class') is null
                  or col_description(c.oid, a.attnum) is null)
     """)
+        == []
+    )

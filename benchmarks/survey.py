@@ -1,0 +1,69 @@
+"""The survey case: a project for it, and a recount of weights against its own control table."""
+
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.cases import SHARED, WORK
+from benchmarks.ours import RUN, Run
+
+_CASE = SHARED / "cases" / "survey"
+_ZONE = "SUBREGCluster"
+_FACTORS, _WEIGHTS = (0.5, 4), (1, 20_000)
+
+
+def survey_project() -> Path:
+    """Its controls, one a cell as PopulationSim has them, and the bounds of its settings."""
+    tables = {
+        "households": ("seed_households", {"id": "hhID", "weight": "HHweight", "area": _ZONE}),
+        "persons": ("seed_persons", {"household": "hhID"}),
+        "zones": ("geo_cross_walk", {"id": _ZONE, "area": _ZONE}),
+        "marginals.totals": ("control_totals_subcluster", {"id": _ZONE}),
+    }
+    lines = ['name = "survey"', "draw = false", "[bounds]"]
+    lines += [f"{k} = {v}" for k, v in zip(("min_factor", "max_factor"), _FACTORS, strict=True)]
+    lines += [f"{k} = {v}" for k, v in zip(("min_weight", "max_weight"), _WEIGHTS, strict=True)]
+    for name, (file, keys) in tables.items():
+        keys = {"file": str(_CASE / "data" / f"{file}.csv"), **keys}
+        lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
+    for row in _controls().itertuples():
+        test = row.expression.replace(f"{row.seed_table}.", "").replace(".isna()", " IS NULL")
+        lines += [f"[controls.{row.target}]", f'of = "{row.seed_table}"']
+        lines += [f"importance = {row.importance}", f'total = "{row.control_field}"']
+        lines += [] if "np.inf" in test else [f'where = "{test.replace("|", "OR")}"']
+    project = WORK / "survey.toml"
+    WORK.mkdir(exist_ok=True)
+    project.write_text("\n".join(lines))
+    return project
+
+
+def our_weights(run: Run) -> "pd.Series[float]":
+    text = run.sql(f"select sample_id, weight from {RUN}.weights")
+    return pd.read_csv(io.StringIO(text), index_col=0)["weight"]
+
+
+def recount(weights: "pd.Series[float]") -> dict[str, object]:
+    households = pd.read_csv(_CASE / "data" / "seed_households.csv")
+    persons = pd.read_csv(_CASE / "data" / "seed_persons.csv")
+    totals = pd.read_csv(_CASE / "data" / "control_totals_subcluster.csv", index_col=_ZONE)
+    tables, error = {"households": households, "persons": persons}, 0.0
+    for row in _controls().itertuples():
+        table = tables[row.seed_table]
+        counted = table[pd.eval(row.expression, engine="python", local_dict={**tables, "np": np})]
+        result = counted["hhID"].map(weights).groupby(counted[_ZONE]).sum()
+        error += (result - totals[row.control_field]).abs().sum()
+    final, start = households["hhID"].map(weights).fillna(0), households["HHweight"]
+    is_within = (final / start).between(*_FACTORS) & final.between(*_WEIGHTS)
+    divergence = (final * np.log(final / final.sum() / (start / start.sum()))).sum() / final.sum()
+    return {
+        "Error": float(error),
+        "Divergence": float(divergence),
+        "Out of bounds": int((~is_within).sum()),
+    }
+
+
+def _controls() -> pd.DataFrame:
+    return pd.read_csv(_CASE / "configs" / "controls.csv")

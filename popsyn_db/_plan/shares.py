@@ -1,0 +1,48 @@
+"""Setting up the coarse fit that shares out the parents which span several units."""
+
+import numpy as np
+
+from popsyn_db._plan.borrowing import Demand, Supply
+from popsyn_db._plan.types import Types
+from popsyn_db.core._problem import Bounds, Control, Ints, Problem
+from popsyn_db.core._shares import Share, share_parents
+
+
+def find_shares(
+    demand: Demand,
+    types: Types,
+    supply: Supply,
+    bounds: dict[str, Bounds] | None,
+    unit_of_zone: Ints,
+) -> list[Share]:
+    zones = demand.zones
+    controls = [
+        Control(
+            name=m.control.name,
+            of=m.control.spec.of,
+            cells=m.control.span,
+            targets=targets,
+            geography=None if m.level is zones.levels[0] else m.level.of_zone,
+            importance=m.control.spec.importance,
+            is_sum=m.control.amount is not None,
+        )
+        for m, targets in zip(demand.marginals, demand.targets.cells, strict=True)
+    ]
+    priors = supply.own + supply.borrowed
+    priors.sort_indices()
+    problems, units = [], []
+    for index, area in enumerate(supply.areas):
+        own, prior = np.flatnonzero(zones.areas.of_zone == index), priors[[index]]
+        units.append(unit_of_zone[own])
+        problems.append(
+            Problem(
+                members=types.members[prior.indices],
+                profiles=types.profiles.cells,
+                is_person=types.profiles.is_person,
+                prior=prior.data,
+                totals=demand.targets.totals[own],
+                controls=tuple(control.of_zones(own) for control in controls),
+                bounds=bounds.get(area) if bounds else None,
+            )
+        )
+    return list(share_parents(problems, units))

@@ -1,0 +1,29 @@
+"""A sample as it is stored, for those who only read it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from psycopg import sql
+
+from popsyn_db._columns import Column
+from popsyn_db._db.queries import table
+
+
+@dataclass(frozen=True)
+class Sample:
+    id: int
+    fingerprint: str
+    columns: dict[str, tuple[Column, ...]]  # of "households" and, if there are any, of "persons"
+
+    @classmethod
+    def from_row(cls, row: Any) -> "Sample":
+        stored = {"households": row.household_columns, "persons": row.person_columns}
+        columns = {of: tuple(Column(**c) for c in cs) for of, cs in stored.items() if cs}
+        return cls(row.id, row.fingerprint, columns)
+
+    def table(self, of: str) -> sql.Identifier:
+        return table(f"sample_{of}_{self.id}")
+
+
+def describe_column(column: Column) -> str:
+    return f"The sample's column {column.header}."
