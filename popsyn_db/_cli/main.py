@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from popsyn_db._cli import database, options, results, synthesis
+from popsyn_db._cli import database, importing, options, results, starting, synthesis
 from popsyn_db._cli.display import show_messages, tell
 from popsyn_db._errors import InputError, PopsynError
 from popsyn_db._release import RELEASE
@@ -25,6 +25,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(synthesis.app)
+app.add_typer(starting.app)
+app.add_typer(importing.app)
 app.add_typer(results.app)
 app.add_typer(database.app, name="db")
 

@@ -30,6 +30,7 @@ class Cell:
 class CompiledControl:
     name: str
     spec: model.Control
+    is_of_members: bool  # it counts each record's persons, and not the records themselves
     source: str  # its marginals' key in the project file
     level: str
     cells: tuple[Cell, ...]
@@ -48,7 +49,9 @@ class CompiledControl:
 
 def compile_controls(inputs: Inputs, sample: Sample, findings: Findings) -> list[CompiledControl]:
     controls: list[CompiledControl] = []
-    for name in inputs.project.controls:
+    specs = inputs.project.controls
+    # Group quarters come last, so that each part of the population has a run of cells.
+    for name in sorted(specs, key=lambda name: specs[name].of == "group_quarters"):
         with findings.catching("controls"):
             first = controls[-1].span.stop if controls else 0
             controls.append(_Compiler(name, inputs, sample).compile(first, findings))
@@ -67,15 +70,16 @@ class _Compiler:
         self.source = f"marginals.{self.spec.source}"
         self.source_spec = inputs.project.marginals[str(self.spec.source)]
         self.marginals: Loaded = inputs.tables[self.source]
-        self.sample_file = inputs.tables[self.spec.of].label
-        self.sample_columns = sample.columns[self.spec.of]
+        self.sample_file = inputs.file_of(self.spec.of)
+        self.sample_columns = sample.columns_for(self.spec.of)
+        self.is_of_members = self.spec.of == "persons" and inputs.project.households is not None
 
     def compile(self, first: int, findings: Findings) -> CompiledControl:
         spec = self.spec
         if spec.total is not None:
             cells = [Cell("total", _ALWAYS, self._target(spec.total, "total"))]
-        elif spec.by is not None:
-            cells = list(self._cells_by(spec.by, spec.prefix or ""))
+        elif spec.by:
+            cells = list(self._cells_by(spec.by[0], spec.prefix or ""))
         else:
             cells = list(self._categories(findings))
         if spec.where is not None:
@@ -84,7 +88,7 @@ class _Compiler:
             cells = [Cell(c.label, both.format(where, c.test), c.target) for c in cells]
         amount = None if spec.sum is None else self._on_record(spec.sum, "sum", "number").sql
         level = self.source_spec.level
-        return CompiledControl(self.name, spec, self.source, level, tuple(cells), first, amount)
+        return CompiledControl(self.name, spec, self.is_of_members, self.source, level, tuple(cells), first, amount)
 
     def _categories(self, findings: Findings) -> Iterator[Cell]:
         for label, category in (self.spec.categories or {}).items():

@@ -16,6 +16,10 @@ class Inputs:
     project: Project
     tables: dict[str, Loaded]  # by their key in the project file, such as marginals.census
 
+    def file_of(self, of: str) -> str:
+        """Where the households, the persons or the group quarters are."""
+        return self.tables[next(k for k in (of, "households", "persons") if k in self.tables)].label
+
 
 def load_inputs(conn: Connection, project: Project, findings: Findings) -> Inputs:
     tables = {}
@@ -40,7 +44,11 @@ def _sources(project: Project) -> dict[str, tuple[Source, Ids]]:
     }
     for name, marginals in project.marginals.items():
         sources[f"marginals.{name}"] = marginals, {"id": marginals.id}
-    sources["households"] = households, {"id": households.id, "area": households.area}
+    if households:
+        sources["households"] = households, {"id": households.id, "area": households.area}
     if persons:
-        sources["persons"] = persons, {"household": persons.household}
+        ids = {"household": persons.household, "id": persons.id, "area": persons.area}
+        sources["persons"] = persons, ids
+    if (residents := project.group_quarters) and residents.is_given:
+        sources["group_quarters"] = residents, {"id": residents.id, "area": residents.area}
     return sources

@@ -21,6 +21,10 @@ class Sample:
         columns = {of: tuple(Column(**c) for c in cs) for of, cs in stored.items() if cs}
         return cls(row.id, row.fingerprint, columns)
 
+    def columns_for(self, of: str) -> tuple[Column, ...]:
+        """What a control's expressions may name."""
+        return self.columns.get(of, self.columns["households"])
+
     def table(self, of: str) -> sql.Identifier:
         return table(f"sample_{of}_{self.id}")
 

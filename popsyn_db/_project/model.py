@@ -2,7 +2,7 @@
 
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -77,12 +77,18 @@ Columns = Annotated[OptionalColumns, AfterValidator(_some)]
 LevelName = Annotated[Text, AfterValidator(_sql_name), AfterValidator(_level_name)]
 
 
-class Households(Source):
-    id: Columns
-    weight: Text | None = None
-    area: OptionalColumns = ()
+class Table(Source):
+    """An input, with the columns that the project adds to it and the rows that it keeps."""
+
     where: Text | None = None
     columns: dict[Text, Text] = Field(default_factory=dict)
+
+
+class Records(Table):
+    """A sample's table."""
+
+    weight: Text | None = None
+    area: OptionalColumns = ()
 
     @field_validator("weight", mode="before")
     @classmethod
@@ -90,11 +96,32 @@ class Households(Source):
         return None if weight == 1 and weight is not True else weight
 
 
-class Persons(Source):
-    household: Columns
+class Households(Records):
+    id: Columns
+    sums: dict[Text, Text] = Field(default_factory=dict)  # over each household's persons
+
+
+class Persons(Records):
+    """`id`, `weight` and `area` are for a sample of persons alone, which has no `household`."""
+
+    household: OptionalColumns = ()
+    id: OptionalColumns = ()
     member: Text | None = None
-    where: Text | None = None
-    columns: dict[Text, Text] = Field(default_factory=dict)
+
+
+class GroupQuarters(Records):
+    """A row for each resident: in a table of their own, or else the households' rows `where`."""
+
+    may_be_absent: ClassVar[bool] = True
+
+    id: OptionalColumns = ()
+
+
+class Lookup(Source):
+    """A table that adds its columns to each zone whose `on` is a row's `id`."""
+
+    id: Columns
+    on: Columns
 
 
 class Boundaries(BaseModel):
@@ -104,8 +131,9 @@ class Boundaries(BaseModel):
     id: Columns
 
 
-class Zones(Source):
-    id: Columns
+class Zones(Table):
+    id: OptionalColumns = ()  # without one, the rows are numbered from 1
+    lookups: dict[Text, Lookup] = Field(default_factory=dict)
     area: OptionalColumns = ()
     parents: dict[LevelName, Columns] = Field(default_factory=dict)
     boundaries: Boundaries | None = None
@@ -120,8 +148,10 @@ class Zones(Source):
         return parents
 
 
-class Marginals(Source):
-    id: Columns
+class Marginals(Table):
+    id: OptionalColumns = ()  # without one, the rows are in the order of the zones' file
+    category: OptionalColumns = ()  # with `count`, for a long table
+    count: Text | None = None
     level: Text = "zone"
 
 
@@ -144,14 +174,14 @@ class Category(BaseModel):
 class Control(BaseModel):
     model_config = _FROZEN
 
-    of: Literal["households", "persons"]
+    of: Literal["households", "persons", "group_quarters"]
     source: Text | None = Field(default=None, alias="from")
     importance: float = Field(default=1.0, gt=0, allow_inf_nan=False, strict=True)
     where: Text | None = None
     total: Text | None = None
     sum: Text | None = None
     categories: Annotated[dict[Text, Category], Field(min_length=1)] | None = None
-    by: Text | None = None
+    by: OptionalColumns = ()  # several for a cross-table
     prefix: StrictStr | None = None
 
 
@@ -188,8 +218,9 @@ class Project(BaseModel):
     borrow: bool | Literal["areas"] = True
     draw: bool = Field(default=True, strict=True)
     bounds: Bounds | None = None
-    households: Households
+    households: Households | None = None
     persons: Persons | None = None
+    group_quarters: GroupQuarters | None = None
     zones: Zones
     marginals: dict[Text, Marginals] = Field(min_length=1)
     controls: dict[Text, Control] = Field(min_length=1)

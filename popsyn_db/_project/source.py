@@ -1,7 +1,7 @@
 """The keys that name an input file and say how to read it."""
 
 import codecs
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -11,12 +11,18 @@ class Source(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    file: str = Field(min_length=1)
+    may_be_absent: ClassVar[bool] = False
+
+    file: str | None = Field(default=None, min_length=1)
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(default=None, ge=1, strict=True)
     comments: bool | None = None
+
+    @property
+    def is_given(self) -> bool:
+        return self.file is not None
 
     @field_validator("encoding")
     @classmethod

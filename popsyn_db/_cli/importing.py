@@ -1,0 +1,5 @@
+"""The command `popsyn import`."""
+
+import typer
+
+app = typer.Typer()

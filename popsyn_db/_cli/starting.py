@@ -1,0 +1,5 @@
+"""The command `popsyn init`."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,1 @@
+"""Writing project files: starters, from Census files, and from other synthesizers' set-ups."""
