@@ -1,28 +1,78 @@
-"""The keys that name an input file and say how to read it."""
+"""The keys that name an input and say how to read it."""
 
 import codecs
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+MAX_PARTS = 1000
 
 
 class Source(BaseModel):
-    """A delimited text file. Keys left out are worked out from the file."""
+    """A file, its parts, or a table in the database. Keys left out are worked out from the file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     may_be_absent: ClassVar[bool] = False
 
-    file: str | None = Field(default=None, min_length=1)
+    file: str | tuple[str, ...] | None = None
+    table: str | None = Field(default=None, min_length=1)
+    entry: str | None = Field(default=None, min_length=1)
+    sheet: str | int | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: Literal[".", ","] | None = None
     header_row: int | None = Field(default=None, ge=1, strict=True)
+    header_rows: int | None = Field(default=None, ge=1, le=3, strict=True)
     comments: bool | None = None
+    replicate_weights: bool = Field(default=False, strict=True)
 
     @property
     def is_given(self) -> bool:
-        return self.file is not None
+        return self.file is not None or self.table is not None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,) if isinstance(self.file, str) else self.file or ()
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        if len(self.files) > 3:
+            return f"{self.files[0]} + ... + {self.files[-1]}"
+        return self.table or " + ".join(self.files)
+
+    @model_validator(mode="after")
+    def _is_in_one_place(self) -> Self:
+        if self.file is not None and self.table is not None:
+            raise ValueError("has both `file` and `table`. Keep one")
+        if not self.is_given and not self.may_be_absent:
+            raise ValueError("needs a `file`, or a `table` in the database")
+        for key in ("entry", "sheet", "encoding", "delimiter", "header_row", "header_rows"):
+            if self.table is not None and getattr(self, key) is not None:
+                raise ValueError(f"`{key}` goes only with `file`. Remove it")
+        return self
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _is_path_or_parts(cls, file: Any) -> Any:
+        if file is None:
+            return None
+        parts = file if isinstance(file, list | tuple) else [file]
+        if not parts or not all(isinstance(part, str) and part for part in parts):
+            raise ValueError("must be a path in quotes, or a list of them")
+        if len(parts) > MAX_PARTS:
+            raise ValueError(f"lists {len(parts):,} parts, and the limit is {MAX_PARTS:,}")
+        if repeated := [part for part in parts if parts.count(part) > 1]:
+            raise ValueError(f"lists {repeated[0]!r} twice")
+        return file
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _is_name_or_number(cls, sheet: Any) -> Any:
+        if sheet is None or isinstance(sheet, str) or (type(sheet) is int and sheet >= 1):
+            return sheet
+        raise ValueError("must be a sheet's name in quotes, or its number from 1")
 
     @field_validator("encoding")
     @classmethod
