@@ -5,15 +5,25 @@ database. Warnings and progress go to the logger `popsyn`.
 """
 
 import os
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import pandas as pd
 
 from popsyn_db import _run, _status, _user_sql
+from popsyn_db._findings import Finding
 from popsyn_db._project.read import read_project
 from popsyn_db._publish import export as _export
 
 _Path = str | os.PathLike[str]
+
+
+def check(
+    project: _Path, *, method: str | None = None, database_url: str | None = None
+) -> pd.DataFrame:
+    """One row for each problem in a project's inputs, worst first. Nothing is fitted or stored."""
+    findings = _run.check(read_project(Path(project), method=method), database_url)
+    return pd.DataFrame(map(asdict, findings), columns=[field.name for field in fields(Finding)])
 
 
 def run(

@@ -11,7 +11,7 @@ SqlType = Literal["text", "bigint", "double precision", "boolean"]
 
 # popsyn's own columns in tables that also hold users' columns, and PostgreSQL's in every table.
 RESERVED = frozenset(
-    {"_row", "_record", "_id", "_area", "_weight", "_persons", "_member"}
+    {"_row", "_record", "_id", "_area", "_weight", "_persons", "_member", "_resident"}
     | {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid"}
 )
 MAX_NAME_BYTES = 63

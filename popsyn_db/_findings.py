@@ -66,6 +66,10 @@ class Findings:
         except InputError as error:
             self.add("error", kind, str(error))
 
+    def has(self, kind: str) -> bool:
+        """Whether there is an error of this kind."""
+        return any((f.severity, f.kind) == ("error", kind) for f in self._found)
+
     @property
     def has_errors(self) -> bool:
         return any(finding.severity == "error" for finding in self._found)

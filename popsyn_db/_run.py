@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from popsyn_db._errors import InputError, RunError
-from popsyn_db._findings import counted
+from popsyn_db._findings import Finding, counted
 from popsyn_db._stages import stage
 from popsyn_db._work.pool import Pool, available_cores
 
@@ -61,6 +61,13 @@ def submit_and_tell(conn: "Connection", project: "Project") -> tuple[int, "Statu
     opening = f"Resuming {which}, with {done} of {units} units done" if done else f"Planned {which}"
     logger.info("%s: %s, method %s.", opening, counted(status["zones"], "zone"), status["method"])
     return version, status
+
+
+def check(project: "Project", url: str | None) -> list[Finding]:
+    from popsyn_db._plan.submit import check
+
+    with database(url) as (_, conn):
+        return check(conn, project)
 
 
 def run(

@@ -11,10 +11,15 @@ select string_agg(substring(array_send(array[{values}]) from 21), '' order by _r
 -- name: ids
 select _row as line, {id} as id from {table} order by _row;
 
--- name: no_records
--- Stands in for the persons where no control counts them.
-select 0 as _record, true as is_person, array[]::integer[] as cells, array[]::float8[] as sums
-where false
+-- name: households
+(select * from {households} where not _resident)
+
+-- name: members
+(select * from {persons} p where _record <= (select max(_record) from {households} where not _resident))
+
+-- name: residents
+-- Each with the columns of its one person.
+(select {columns} from {households} h left join {persons} p using (_record) where h._resident)
 
 -- name: records
 -- The cells that each record falls in and, for the cells that add a value, that value.
@@ -23,16 +28,14 @@ select
     {is_person} as is_person,
     array_remove(array[{cells}]::integer[], null) as cells,
     array[{sums}]::float8[] as sums
-from {table}
+from {rows} r
 
 -- name: collapse
 -- Records that fall in the same cells share a profile; households with the same profiles and
 -- bounds are one type.
 -- Everything is numbered by its content, so the order of the input changes nothing.
 create temp table counted on commit drop as
-{households}
-union all
-{persons};
+{records};
 
 insert into {profiles} (profile, is_person, cells, sums)
 select row_number() over (order by is_person, cells, sums) - 1, is_person, cells, sums
@@ -41,8 +44,9 @@ group by is_person, cells, sums;
 
 set local enable_mergejoin = off;  -- without statistics it would sort every record by its arrays
 create temp table typed on commit drop as
-select h._area, h._record, h._weight, h._persons, t.profiles,
-    {min_factor}::float8 as min_factor, {max_factor}::float8 as max_factor
+select h._area, h._resident, h._record, h._weight, h._persons, t.profiles,
+    case when not h._resident then {min_factor}::float8 end as min_factor,
+    case when not h._resident then {max_factor}::float8 end as max_factor
 from (
     select c._record, array_agg(p.profile order by p.profile) as profiles
     from counted c
@@ -74,6 +78,7 @@ select area, array_agg(type order by type) as types, array_agg(weight order by t
 from (
     select _area as area, type, sum(_weight order by _record) as weight, count(*) as records
     from members
+    where _resident = {residents}
     group by _area, type
 ) t
 group by area
@@ -82,6 +87,7 @@ order by area;
 -- name: bounded_records
 select _area as area, type, _record as record, _weight as weight, min_factor, max_factor
 from members
+where not _resident
 order by _record;
 
 -- name: sample_id
@@ -91,17 +97,17 @@ select _id from {sample} where _record = {record};
 update {profiles} p
 set region_share = s.share
 from unnest({values}::float8[]) with ordinality as s (share, place)
-where p.profile = s.place - 1;
+where p.profile = s.place - 1 and s.share > 0;
 
 -- name: store_area_types
 -- An area's own types, then those that it borrows. A borrowed type's households come from the
 -- whole region, with their weights scaled down to the weight that the type is given here.
 with own as (
-    select a.place - 1 as area_index, m.type, false as borrowed, m._record, m._weight, m._persons
+    select {first} + a.place - 1 as area_index, m.type, false as borrowed, m._record, m._weight, m._persons
     from unnest({areas}::text[]) with ordinality as a (area, place)
-    join members m on m._area = a.area
+    join members m on m._area = a.area and m._resident = {residents}
 ), lent as (
-    select b.area_index, b.type, true, m._record, m._weight * b.scale, m._persons
+    select {first} + b.area_index, b.type, true, m._record, m._weight * b.scale, m._persons
     from unnest({borrowers}::integer[], {borrowed}::integer[], {scales}::float8[])
         as b (area_index, type, scale)
     join members m using (type)
@@ -115,7 +121,7 @@ group by area_index, type, borrowed;
 
 -- name: index
 create unique index on {zones} (zone_index);
-create unique index on {zones} (zone);
+create unique index on {zones} (zone, group_quarters);
 create index on {zones} (unit);
 create unique index on {marginals} (level, geography);
 create index on {shares} (unit);
@@ -127,7 +133,7 @@ analyze {types} (type);
 analyze {area_types} (area_index, position, type);
 
 -- name: add_units
-insert into popsyn.units (version_id, unit, area_index, zones, households)
-select {version}, unit, area_index, count(*), sum(households)
+insert into popsyn.units (version_id, unit, area_index, group_quarters, zones, households)
+select {version}, unit, area_index, group_quarters, count(*), sum(households)
 from {zones}
-group by unit, area_index;
+group by unit, area_index, group_quarters;

@@ -29,13 +29,13 @@ select nextval(pg_get_serial_sequence('popsyn.versions', 'id'))::integer;
 -- name: add_version
 insert into popsyn.versions (
     id, run_id, number, fingerprint, state, method, seed, is_drawn, release, project, inputs, sample,
-    levels, households
+    levels, households, group_quarters
 )
 select
     {version}, r.id,
     (select coalesce(max(number), 0) + 1 from popsyn.versions where run_id = r.id),
     {fingerprint}, 'working', {method}, {seed}, {is_drawn}, {release}, {project}, {inputs}, {sample},
-    {levels}, {households}
+    {levels}, {households}, {group_quarters}
 from popsyn.runs r
 where r.name = {name};
 
@@ -87,6 +87,7 @@ select
     u.zones,
     u.zones_done,
     v.households,
+    v.group_quarters,
     v.persons,
     v.error,
     v.submitted_at,
@@ -99,8 +100,8 @@ cross join lateral (
         count(*) as units,
         count(*) filter (where state = 'done') as units_done,
         count(*) filter (where state = 'failed') as units_failed,
-        sum(zones) as zones,
-        coalesce(sum(zones) filter (where state = 'done'), 0) as zones_done
+        sum(zones) filter (where not group_quarters) as zones,
+        coalesce(sum(zones) filter (where state = 'done' and not group_quarters), 0) as zones_done
     from popsyn.units
     where version_id = v.id
 ) u

@@ -33,6 +33,7 @@ from (
     join {zone_fits} f on f.zone_index = z.zone_index
     join {marginals} m on m.level = 0 and m.geography = z.zone
     join popsyn.cells c on c.version_id = {version} and c.level = 0
+        and (c.of = 'group_quarters') = z.group_quarters
     union all
     select ({levels}::text[])[c.level], m.geography, c.control, c.category,
         min(m.given[c.cell]), min(m.target[c.cell]),
@@ -47,3 +48,6 @@ from (
 -- name: zones
 from {zones} z
 join {zone_fits} f on f.zone_index = z.zone_index
+left join {zones} q on q.zone = z.zone and q.group_quarters
+left join {zone_fits} g on g.zone_index = q.zone_index
+where not z.group_quarters

@@ -34,7 +34,7 @@ set starts = starts + 1, worker = {worker}, started_at = now()
 from popsyn.versions v
 where u.version_id = {version} and u.unit = {unit} and u.state = 'waiting'
     and v.id = u.version_id and v.state = 'working'
-returning u.area_index;
+returning u.area_index, u.group_quarters;
 
 -- name: cells
 select * from popsyn.cells where version_id = {version} order by cell;

@@ -1,14 +1,16 @@
-"""The commands that make a population: demo, run, submit and worker."""
+"""The commands that make a population: demo, check, run, submit and worker."""
 
+from itertools import groupby
 from pathlib import Path
+from textwrap import indent
 from typing import Annotated
 
 import typer
 
 from popsyn_db import _run
 from popsyn_db._cli import options
-from popsyn_db._cli.display import progress
-from popsyn_db._findings import counted, figure
+from popsyn_db._cli.display import harmless, progress
+from popsyn_db._findings import SEVERITIES, counted, figure
 
 app = typer.Typer()
 
@@ -37,6 +39,25 @@ def demo(
 
 
 @app.command()
+def check(
+    project: options.ProjectFile,
+    method: options.Method = None,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """List every problem in the inputs, worst first, without fitting."""
+    from popsyn_db._project.read import read_project
+
+    findings = _run.check(read_project(project, method=method), database_url)
+    for (severity, kind), found in groupby(findings, key=lambda f: (f.severity, f.kind)):
+        print(f"{severity.title()}s: {kind}")
+        print(harmless(indent("\n".join(map(str, found)), "  ")))
+    counts = [counted(sum(f.severity == s for f in findings), s) for s in SEVERITIES]
+    print(f"{', '.join(counts)}." if findings else "No problems found.")
+    if any(finding.severity == "error" for finding in findings):
+        raise typer.Exit(2)
+
+
+@app.command()
 def run(
     project: options.ProjectFile,
     name: options.Name = None,
@@ -52,10 +73,13 @@ def run(
     with progress() as on_progress:
         done = _run.run(settings, database_url, workers, on_progress)
     made = counted(done["households"], "household")
-    if not settings.draw:
-        made = f"weights for {made}"
+    if settings.households is None:
+        made = counted(done["households"], "person")
     elif done["persons"]:
         made += f" and {counted(done['persons'], 'person')}"
+    if done["group_quarters"]:
+        made += f", with {counted(done['group_quarters'], 'resident')} of group quarters,"
+    made = made if settings.draw else f"weights for {made}"
     print(
         f"{done['run']} version {done['version']}: {made} in {counted(done['zones'], 'zone')}, "
         f"by {done['method']}. Total absolute error: {figure(done['error'])}."

@@ -128,7 +128,7 @@ def report_areas_without_sample(
     findings.add(
         "warning" if may_borrow else "error",
         "areas",
-        f"{sample_file} has no households in the area of {counted(len(bare), 'zone')}. {mend}",
+        f"{sample_file} has no records in the area of {counted(len(bare), 'zone')}. {mend}",
         len(bare),
         (f"zone {zones.ids[zone]!r} in area {zones.areas.id_of(zone)!r}" for zone in bare.tolist()),
     )
@@ -153,7 +153,7 @@ def report_unreachable(demand: Demand, types: Types, supply: Supply, findings: F
         (
             empty,
             "Places with no households have targets, which cannot be met. "
-            "If they count people in group quarters, take those out of the marginals.",
+            "If they count people in group quarters, control those under [group_quarters].",
         ),
         (
             borrowed,

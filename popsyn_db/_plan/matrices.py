@@ -45,5 +45,5 @@ def read_profiles(conn: Connection, version: int, is_sum: Sequence[bool]) -> Pro
     return Profiles(
         cells,
         np.array([row.is_person for row in rows], np.bool_),
-        np.array([row.region_share for row in rows], np.float64),
+        np.array([row.region_share or 0 for row in rows], np.float64),
     )

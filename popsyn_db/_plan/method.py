@@ -2,7 +2,7 @@
 
 import difflib
 
-from popsyn_db._findings import Findings, counted
+from popsyn_db._findings import Findings
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.types import Types
 from popsyn_db._project.model import Project
@@ -41,7 +41,7 @@ def choose_method(project: Project, controls: list[CompiledControl], findings: F
 
 
 def _suits_ipu(control: CompiledControl) -> bool:
-    is_household_total = control.is_total and control.spec.of == "households"
+    is_household_total = control.is_total and not control.is_of_members
     return control.level == "zone" and (control.spec.total is None or is_household_total)
 
 
@@ -56,39 +56,3 @@ def report_stuck(types: Types, controls: list[CompiledControl], findings: Findin
         len(stuck),
         (names[one.cell] for one in stuck),
     )
-
-
-def report_coverage(types: Types, controls: list[CompiledControl], findings: Findings) -> None:
-    gaps: list[str] = []
-    parts: list[str] = []
-    overlapping = []
-    for control in controls:
-        if control.spec.total is not None:
-            continue
-        in_none, in_several = types.coverage(control)
-        noun = f"sample {control.spec.of[:-1]}"
-        if in_none and control.spec.where is None:
-            # A few records left out are likely a slip; a third of them, a choice.
-            is_meant = in_none > 0.3 * types.records_of(control.spec.of).sum()
-            (parts if is_meant else gaps).append(
-                f"{control.name} leaves out {counted(in_none, noun)}"
-            )
-        if in_several:
-            overlapping.append(f"{control.name} counts {counted(in_several, noun)} more than once")
-    findings.add(
-        "warning",
-        "categories",
-        "Categories overlap, so these controls are not scaled to their total. Check their edges.",
-        len(overlapping),
-        overlapping,
-    )
-    findings.add(
-        "warning",
-        "categories",
-        "Categories leave records out, so these controls are not scaled to their total. Check "
-        "their edges and empty values or, if that is meant, say whom they count with `where`.",
-        len(gaps),
-        gaps,
-    )
-    message = "These controls count only part of the population, so they are not scaled."
-    findings.add("note", "categories", message, len(parts), parts)

@@ -2,80 +2,144 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from popsyn_db._db.queries import Connection
 from popsyn_db._db.version_tables import create_tables
-from popsyn_db._findings import Findings
+from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._plan import borrowing
+from popsyn_db._plan.agreement import report_conflicts, report_nesting
 from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.bounds import check_bounds
-from popsyn_db._plan.controls import compile_controls
+from popsyn_db._plan.categories import report_coverage, report_sparse_cells
+from popsyn_db._plan.controls import CompiledControl, compile_controls
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals import read_marginals
-from popsyn_db._plan.method import choose_method, report_coverage, report_stuck
+from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.reconcile import Marginal, reconcile
 from popsyn_db._plan.sample import prepare_sample
 from popsyn_db._plan.shares import find_shares
 from popsyn_db._plan.stored_sample import Sample
-from popsyn_db._plan.types import Types, collapse
+from popsyn_db._plan.types import Types, collapse, read_types
 from popsyn_db._plan.units import cut_units
-from popsyn_db._plan.zones import match_areas, read_zones
+from popsyn_db._plan.zones import Zones, match_areas, read_zones
 from popsyn_db._stages import stage
 from popsyn_db.core._methods import METHODS
-from popsyn_db.core._problem import Ints
+from popsyn_db.core._problem import Floats, Ints
 from popsyn_db.core._shares import Share
 
 
 @dataclass(frozen=True)
-class Plan:
-    method: str
-    sample: Sample
+class Part:
+    """The households, or the residents of group quarters. Each has its own controls and units."""
+
+    is_group_quarters: bool
     types: Types
     demand: Demand
     supply: Supply
     unit_of_zone: Ints
     shares: list[Share]
 
+    @property
+    def total(self) -> int:
+        return int(self.demand.targets.totals.sum())
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    sample: Sample
+    zones: Zones
+    parts: list[Part]
+
 
 def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings) -> Plan:
-    """Raises FaultyInputs as soon as errors keep the later checks from meaning anything."""
-    project, sample_file = inputs.project, inputs.tables["households"].label
+    """Goes on past errors for as long as the checks mean anything, then raises FaultyInputs."""
+    project, zones, sample = inputs.project, None, None
     with findings.catching("zones"):
         zones = read_zones(conn, inputs, findings)
+        report_nesting(zones, findings)
     with findings.catching("records"), stage("link the sample"):
         sample = prepare_sample(conn, inputs, findings)
-    findings.stop_at_errors()
-    controls = compile_controls(inputs, sample, findings)
+    controls = compile_controls(inputs, sample, findings) if sample else []
+    if zones is None or sample is None or not controls:
+        raise FaultyInputs(list(findings))
     method = choose_method(project, controls, findings)
     with stage("read marginals"):
         given = read_marginals(conn, inputs, zones, controls, findings)
-    findings.stop_at_errors()
 
     create_tables(conn, version)
     with stage("collapse to types"):
-        types = collapse(conn, version, sample, controls, project.bounds)
-    report_coverage(types, controls, findings)
-    if method.startswith("ipu"):
-        report_stuck(types, controls, findings)
-    marginals = [
-        Marginal(c, zones.levels[zones.level_number(c.level)], types.covers_all(c), numbers)
-        for c, numbers in zip(controls, given, strict=True)
-    ]
-    areas = match_areas(zones, types.areas, sample_file, findings)
-    demand = Demand(zones, marginals, reconcile(zones, marginals, findings))
-    # A household's bounds hold for all its copies, which two areas' units cannot count together.
-    borrow = project.bounds is None and project.borrow
-    joint = bool(borrow) and METHODS[method].fits_tables
-    supply = borrowing.find_supply(demand, types, areas, cells=bool(borrow), profiles=joint)
-    whole_areas = borrow == "areas"
-    borrowing.report_areas_without_sample(demand, supply, sample_file, whole_areas, findings)
+        collapse(conn, version, sample, controls, project)
+    planner, parts = _Planner(conn, inputs, sample, zones, method, findings), []
+    for residents in (False, True) if project.group_quarters else (False,):
+        own = [
+            (control, numbers)
+            for control, numbers in zip(controls, given, strict=True)
+            if (control.spec.of == "group_quarters") == residents
+        ]
+        with findings.catching("totals"):
+            types = read_types(conn, version, controls, residents=residents)
+            parts.append(planner.plan_part(types, own, residents))
     findings.stop_at_errors()
-    borrowing.report_unreachable(demand, types, supply, findings)
-    bounds = None
-    if project.bounds is not None:
-        lived_in = dict(zip(areas, demand.area_totals.tolist(), strict=True))
-        bounds = check_bounds(conn, sample, lived_in, project.draw, findings)
-    controlled = [level for level in zones.levels[1:] if any(m.level is level for m in marginals)]
-    unit_of_zone = cut_units(zones, controlled, whole_areas=bounds is not None)
-    with stage("share parents"):
-        shares = find_shares(demand, types, supply, bounds, unit_of_zone) if controlled else []
-    return Plan(method, sample, types, demand, supply, unit_of_zone, shares)
+    return Plan(method, sample, zones, parts)
+
+
+@dataclass(frozen=True)
+class _Planner:
+    conn: Connection
+    inputs: Inputs
+    sample: Sample
+    zones: Zones
+    method: str
+    findings: Findings
+
+    def plan_part(
+        self, types: Types, given: list[tuple[CompiledControl, Floats]], residents: bool
+    ) -> Part:
+        project, zones, findings = self.inputs.project, self.zones, self.findings
+        of = "group_quarters" if residents else "households" if project.households else "persons"
+        report_coverage(types, [control for control, _ in given], findings)
+        marginals = [
+            # A negative count has been reported, and must not upset the other checks.
+            Marginal(
+                c,
+                zones.levels[zones.level_number(c.level)],
+                types.covers_all(c),
+                numbers if c.amount is not None else np.abs(numbers),
+            )
+            for c, numbers in given
+        ]
+        demand = Demand(zones, marginals, reconcile(zones, marginals, of, findings))
+        supply = self._supply(demand, types, of)
+        report_conflicts(demand, types, findings)
+        report_sparse_cells(demand, types, supply, findings)
+        if self.method.startswith("ipu") and not residents:
+            report_stuck(types, [control for control, _ in given], findings)
+
+        bounds = None
+        if project.bounds is not None and not residents:
+            totals = dict(zip(supply.areas, demand.area_totals.tolist(), strict=True))
+            bounds = check_bounds(self.conn, self.sample, totals, project.draw, findings)
+        findings.stop_at_errors()
+        controlled = [one for one in zones.levels[1:] if any(m.level is one for m in marginals)]
+        unit_of_zone = cut_units(zones, controlled, whole_areas=bounds is not None)
+        with stage("share parents"):
+            shares = find_shares(demand, types, supply, bounds, unit_of_zone) if controlled else []
+        return Part(residents, types, demand, supply, unit_of_zone, shares)
+
+    def _supply(self, demand: Demand, types: Types, of: str) -> Supply:
+        project, file, findings = self.inputs.project, self.inputs.file_of(of), self.findings
+        borrow = project.borrow
+        if of == "group_quarters":
+            # Their samples are thin, so an area without any is ordinary.
+            borrow = "areas" if borrow and types.areas else False
+        elif project.bounds is not None:
+            # Bounds hold for all copies of a household, which two areas cannot count together.
+            borrow = False
+        joint = bool(borrow) and self.method in METHODS and METHODS[self.method].fits_tables
+        areas = match_areas(self.zones, types.areas, file, findings)
+        supply = borrowing.find_supply(demand, types, areas, cells=bool(borrow), profiles=joint)
+        borrowing.report_areas_without_sample(demand, supply, file, borrow == "areas", findings)
+        borrowing.report_unreachable(demand, types, supply, findings)
+        return supply

@@ -13,6 +13,7 @@ from popsyn_db.core._rounding import round_keeping_sum
 
 # Sums of decimal marginals differ from their total by this much through rounding alone.
 _SAME = 1e-6
+_MOST = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -31,29 +32,31 @@ class Targets:
     cells: list[Floats]  # for each control, like its given numbers
 
 
-def reconcile(zones: Zones, marginals: list[Marginal], findings: Findings) -> Targets:
-    given_totals = _own_totals(zones.levels[0], "households", marginals)
-    _require_totals(zones, given_totals, marginals, findings)
+def reconcile(zones: Zones, marginals: list[Marginal], of: str, findings: Findings) -> Targets:
+    """`of` is what the zones' totals count: households, persons or group_quarters."""
+    given_totals = _own_totals(zones.levels[0], False, marginals)
+    _require_totals(zones, given_totals, marginals, of, findings)
+    given_totals = np.nan_to_num(given_totals).clip(0, _MOST)
     totals = round_keeping_sum(given_totals)
     rounded = np.flatnonzero(np.abs(totals - given_totals) > _SAME)
     findings.add(
         "note",
         "totals",
-        f"Rounded the household totals of {counted(len(rounded), 'zone')}, keeping the region's.",
+        f"Rounded the totals of {counted(len(rounded), 'zone')}, keeping the region's.",
         len(rounded),
     )
 
     targets = {m.control.name: m.given for m in marginals}
     differences: list[tuple[bool, float, str, str]] = []
-    for of in ("households", "persons"):
-        finer = [(zones.levels[0], totals.astype(np.float64))] if of == "households" else []
+    for of_members in (False, True):
+        finer = [] if of_members else [(zones.levels[0], totals.astype(np.float64))]
         for level in sorted(zones.levels, key=lambda level: -len(level.ids)):
             from_below = _summed_from(finer, level)
-            total = np.where(np.isnan(from_below), _own_totals(level, of, marginals), from_below)
+            total = np.where(np.isnan(from_below), _own_totals(level, of_members, marginals), from_below)
             finer.append((level, total))
             is_zone = level is zones.levels[0]
-            expected = given_totals if is_zone and of == "households" else total
-            for m in _covering(level, of, marginals):
+            expected = given_totals if is_zone and not of_members else total
+            for m in _covering(level, of_members, marginals):
                 sums = m.given.sum(axis=1)
                 targets[m.control.name] = _scaled(m.given, total)
                 for g in np.flatnonzero(np.abs(sums - expected) > _SAME):
@@ -67,15 +70,16 @@ def reconcile(zones: Zones, marginals: list[Marginal], findings: Findings) -> Ta
     return Targets(totals, [targets[m.control.name] for m in marginals])
 
 
-def _covering(level: Level, of: str, marginals: list[Marginal]) -> list[Marginal]:
+def _covering(level: Level, of_members: bool, marginals: list[Marginal]) -> list[Marginal]:
     """The controls that imply a total, the most trusted first."""
-    found = [m for m in marginals if m.level is level and m.control.spec.of == of and m.covers_all]
+    found = [m for m in marginals if m.level is level and m.covers_all]
+    found = [m for m in found if m.control.is_of_members == of_members]
     return sorted(found, key=lambda m: (not m.control.is_total, -m.control.spec.importance))
 
 
-def _own_totals(level: Level, of: str, marginals: list[Marginal]) -> Floats:
+def _own_totals(level: Level, of_members: bool, marginals: list[Marginal]) -> Floats:
     totals = np.full(len(level.ids), np.nan)
-    for marginal in _covering(level, of, marginals):
+    for marginal in _covering(level, of_members, marginals):
         totals = np.where(np.isnan(totals), marginal.given.sum(axis=1), totals)
     return totals
 
@@ -102,36 +106,36 @@ def _scaled(given: Floats, total: Floats) -> Floats:
 
 
 def _require_totals(
-    zones: Zones, totals: Floats, marginals: list[Marginal], findings: Findings
+    zones: Zones, totals: Floats, marginals: list[Marginal], of: str, findings: Findings
 ) -> None:
-    sources = [m.control.name for m in _covering(zones.levels[0], "households", marginals)]
-    if sources:
-        unknown = np.flatnonzero(np.isnan(totals))
+    sources = [m.control.name for m in _covering(zones.levels[0], False, marginals)]
+    if not sources and not findings.has("controls"):  # a faulty control may be the one
         findings.add(
             "error",
             "totals",
-            f"No household total for {counted(len(unknown), 'zone')}: numbers of "
-            f"{', '.join(sources)} are missing. Fill them in (0 for an empty zone), or remove "
-            f"the zones from {zones.file}.",
-            len(unknown),
-            map(zones.levels[0].describe, unknown),
+            f'No control gives the zones\' totals. Add one with of = "{of}" and total = "COLUMN", '
+            "or make the categories of a zone-level control count every record exactly once.",
         )
-    else:
+    # Tables of group quarters often list only the zones that have any.
+    unknown = np.flatnonzero(np.isnan(totals) & bool(sources) & (of != "group_quarters"))
+    findings.add(
+        "error",
+        "totals",
+        f"No {of[:-1]} total for {counted(len(unknown), 'zone')}: numbers of "
+        f"{', '.join(sources)} are missing. Fill them in (0 for an empty zone), or remove "
+        f"the zones from {zones.file}.",
+        len(unknown),
+        map(zones.levels[0].describe, unknown),
+    )
+    if np.nansum(totals) > _MOST:
         findings.add(
             "error",
             "totals",
-            'No control gives the zones\' household totals. Add one with of = "households" and '
-            'total = "COLUMN", or make the categories of a zone-level control count every sample '
-            "household exactly once.",
+            f"The zones' totals add up to {figure(np.nansum(totals))}, and a run holds at most "
+            f"{_MOST:,} households. Check the columns of {', '.join(sources)}.",
         )
-    if np.nansum(totals) >= 2**31:
-        findings.add(
-            "error",
-            "totals",
-            f"The zones' totals add up to {figure(np.nansum(totals))} households, and a run holds "
-            f"at most {2**31 - 1:,}. Check the columns of {', '.join(sources)}.",
-        )
-    findings.stop_at_errors()
+    if not sources:
+        findings.stop_at_errors()
 
 
 def _report(differences: list[tuple[bool, float, str, str]], findings: Findings) -> None:

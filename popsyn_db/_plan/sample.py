@@ -2,14 +2,16 @@
 
 from dataclasses import asdict
 
+from psycopg import sql
 from psycopg.types.json import Jsonb
 
 from popsyn_db._db.queries import Connection, comment_on, execute, scalar
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
+from popsyn_db._plan.candidates import Members, households_of, members_of
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.links import fault_sql, link_records
-from popsyn_db._plan.records import column_list, household_records, member_order, person_records
+from popsyn_db._plan.links import judge_records, link_persons
+from popsyn_db._plan.records import column_list
 from popsyn_db._plan.stored_sample import Sample, describe_column
 
 _OWN_COMMENTS = {
@@ -18,6 +20,7 @@ _OWN_COMMENTS = {
         "_id": "The household's id.",
         "_area": "Its area's id.",
         "_weight": "Its sample weight.",
+        "_resident": "Whether it is a resident of group quarters.",
         "_persons": "Its persons in the sample.",
     },
     "persons": {
@@ -28,10 +31,11 @@ _OWN_COMMENTS = {
 
 
 def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Sample:
-    project = inputs.project
-    specs = {"households": project.households, "persons": project.persons}
+    """Faulty records are reported and left out, so that the checks of the rest can go on."""
+    project, keys = inputs.project, ("households", "persons", "group_quarters")
     key = fingerprint(
-        [(spec.model_dump(), inputs.tables[of].fingerprint) for of, spec in specs.items() if spec]
+        project.model_dump(include=set(keys), exclude_defaults=True),
+        [inputs.tables[one].fingerprint for one in keys if one in inputs.tables],
     )
     if scalar(conn, "sample.find", fingerprint=key) is None:
         _create(conn, inputs, key)
@@ -41,19 +45,19 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
 
 
 def _create(conn: Connection, inputs: Inputs, key: str) -> None:
-    project, findings = inputs.project, Findings()
-    households = household_records(conn, project.households, inputs.tables["households"], findings)
-    persons = person_records(project.persons, inputs.tables["persons"]) if project.persons else None
-    findings.stop_at_errors()
-    link_records(conn, project, households, persons, findings)
-    findings.stop_at_errors()
+    findings, members = Findings(), members_of(inputs)
+    link_persons(conn, households_of(conn, inputs, members, Findings(), linked=False), members, findings)
+    households = households_of(conn, inputs, members, findings, linked=True)
+    judge_records(conn, inputs, households, members is not None, findings)
 
+    is_of_persons = inputs.project.households is None
+    persons = members.records.columns if members else households.columns if is_of_persons else ()
     [row] = execute(
         conn,
         "sample.add",
         fingerprint=key,
         household_columns=Jsonb([asdict(column) for column in households.columns]),
-        person_columns=Jsonb([asdict(column) for column in persons.columns] if persons else []),
+        person_columns=Jsonb([asdict(column) for column in persons]),
         findings=Jsonb([asdict(finding) for finding in findings]),
     )
     sample = Sample.from_row(row)
@@ -63,27 +67,44 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         table=sample.table("households"),
         households=households.rows,
         columns=column_list(households.columns, "h"),
-        fault=fault_sql(persons is not None),
+        is_of_persons=is_of_persons,
+        has_members=members is not None,
     )
     if not scalar(conn, "sample.any_record"):
         findings.add(
             "error",
             "records",
-            f"{households.file}: no household is left in the sample. Check households.where and "
-            "households.weight, and that persons.household holds the same ids as households.id.",
+            f"{households.file}: no household is left in the sample. Check `where` and `weight`, "
+            "and that persons.household holds the same ids as households.id.",
         )
         findings.stop_at_errors()
-    if project.persons and persons:
-        execute(
-            conn,
-            "sample.create_persons",
-            table=sample.table("persons"),
-            persons=persons.rows,
-            columns=column_list(persons.columns, "p"),
-            order=member_order(project.persons, persons),
-        )
+    if persons:
+        _create_persons(conn, sample, members, inputs.project.group_quarters is not None)
     for of, columns in sample.columns.items():
         execute(conn, "sample.finish", table=sample.table(of))
-        about = f"The sample's {of}, from {inputs.tables[of].label}."
+        about = f"The sample's {of}, from {inputs.file_of(of)}."
         comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
         comment_on(conn, "table", sample.table(of), about, comments)
+
+
+def _create_persons(
+    conn: Connection, sample: Sample, members: Members | None, has_residents: bool
+) -> None:
+    tables = {"table": sample.table("persons"), "households": sample.table("households")}
+    columns = sample.columns["persons"]
+    if members is None:
+        execute(conn, "sample.create_lone_persons", columns=column_list(columns, "h"), **tables)
+        return
+    execute(
+        conn,
+        "sample.create_persons",
+        persons=members.records.rows,
+        columns=column_list(columns, "p"),
+        order=members.order,
+        **tables,
+    )
+    if has_residents:
+        own = {(column.name, column.type) for column in sample.columns["households"]}
+        both = ["_record", "_member", *(c.name for c in columns if (c.name, c.type) in own)]
+        names = sql.SQL(", ").join(map(sql.Identifier, both))
+        execute(conn, "sample.add_residents", columns=names, **tables)

@@ -16,11 +16,13 @@ def find_shares(
     unit_of_zone: Ints,
 ) -> list[Share]:
     zones = demand.zones
+    first, last = demand.marginals[0].control.first, demand.marginals[-1].control.span.stop
+    profiles = types.profiles.cells[:, first:last]
     controls = [
         Control(
             name=m.control.name,
-            of=m.control.spec.of,
-            cells=m.control.span,
+            of="persons" if m.control.is_of_members else "households",
+            cells=slice(m.control.span.start - first, m.control.span.stop - first),
             targets=targets,
             geography=None if m.level is zones.levels[0] else m.level.of_zone,
             importance=m.control.spec.importance,
@@ -37,7 +39,7 @@ def find_shares(
         problems.append(
             Problem(
                 members=types.members[prior.indices],
-                profiles=types.profiles.cells,
+                profiles=profiles,
                 is_person=types.profiles.is_person,
                 prior=prior.data,
                 totals=demand.targets.totals[own],

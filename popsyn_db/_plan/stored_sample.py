@@ -23,7 +23,15 @@ class Sample:
 
     def columns_for(self, of: str) -> tuple[Column, ...]:
         """What a control's expressions may name."""
-        return self.columns.get(of, self.columns["households"])
+        if of != "group_quarters":
+            return self.columns[of]
+        return (*self.columns["households"], *self.further_person_columns)
+
+    @property
+    def further_person_columns(self) -> list[Column]:
+        """Those that a resident's record takes from its one person."""
+        taken = {column.name for column in self.columns["households"]}
+        return [column for column in self.columns.get("persons", ()) if column.name not in taken]
 
     def table(self, of: str) -> sql.Identifier:
         return table(f"sample_{of}_{self.id}")

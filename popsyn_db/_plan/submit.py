@@ -4,7 +4,7 @@ from psycopg.types.json import Jsonb
 
 from popsyn_db._db import locks
 from popsyn_db._db.queries import Connection, execute, scalar
-from popsyn_db._findings import Findings
+from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.inputs import Inputs, load_inputs
 from popsyn_db._plan.plan import make_plan
@@ -38,6 +38,18 @@ def submit(conn: Connection, project: Project) -> int:
     return version
 
 
+def check(conn: Connection, project: Project) -> list[Finding]:
+    """All that a submission would find. The database is left as it was."""
+    findings = Findings()
+    with conn.transaction(force_rollback=True), findings.catching("files"):
+        locks.for_transaction(conn, locks.SUBMIT)
+        with findings.catching("name"):
+            claim_schema(conn, project.name)
+        inputs = load_inputs(conn, project, findings)
+        make_plan(conn, scalar(conn, "runs.next_version_id"), inputs, findings)
+    return list(findings)
+
+
 def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings) -> int:
     project, version = inputs.project, scalar(conn, "runs.next_version_id")
     plan = make_plan(conn, version, inputs, findings)
@@ -58,8 +70,9 @@ def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings)
         project=Jsonb(project.model_dump(by_alias=True)),
         inputs=Jsonb(files),
         sample=plan.sample.id,
-        levels=[level.name for level in plan.demand.zones.levels[1:]],
-        households=int(plan.demand.targets.totals.sum()),
+        levels=[level.name for level in plan.zones.levels[1:]],
+        households=plan.parts[0].total,
+        group_quarters=sum(part.total for part in plan.parts[1:]),
     )
     with stage("store the plan"):
         store_plan(conn, version, plan, findings)

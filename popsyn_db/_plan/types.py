@@ -13,7 +13,7 @@ from popsyn_db._plan.bounds import factors_sql
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.matrices import Profiles, list_matrix, read_profiles
 from popsyn_db._plan.stored_sample import Sample
-from popsyn_db._project.model import Bounds
+from popsyn_db._project.model import Project
 from popsyn_db.core._problem import Floats
 
 
@@ -34,15 +34,14 @@ class Types:
     def region_weights(self) -> Floats:
         return self.weights.sum(axis=0)
 
-    def records_of(self, of: str) -> Floats:
-        """For each profile, its sample households or its sample persons."""
-        is_of_kind = self.profiles.is_person == (of == "persons")
+    def records_of(self, control: CompiledControl) -> Floats:
+        """For each profile, its sample records of the kind that the control counts."""
+        is_of_kind = self.profiles.is_person == control.is_of_members
         return (self.records.sum(axis=0) @ self.members) * is_of_kind
 
     def coverage(self, control: CompiledControl) -> tuple[int, int]:
         """How many sample records fall in none of the control's cells, and how many in several."""
-        records = self.records_of(control.spec.of)
-        cells = self.profiles.cells[:, control.span].sum(axis=1)
+        records, cells = self.records_of(control), self.profiles.cells[:, control.span].sum(axis=1)
         return int(records[cells == 0].sum()), int(records[cells > 1].sum())
 
     def covers_all(self, control: CompiledControl) -> bool:
@@ -56,52 +55,64 @@ def collapse(
     version: int,
     sample: Sample,
     controls: list[CompiledControl],
-    bounds: Bounds | None,
-) -> Types:
-    tables = tables_of(version)
-    records = {of: _records_query(of, sample, controls) for of in ("households", "persons")}
-    execute(
-        conn,
-        "plan.collapse",
-        sample=sample.table("households"),
-        **records,
-        **factors_sql(bounds),
-        **tables,
-    )
+    project: Project,
+) -> None:
+    """Fill the version's profiles and types, and the temporary table `members`."""
+    households = sample.table("households")
+    persons = sample.table("persons") if "persons" in sample.columns else query("views.no_persons")
+    own = [c for c in controls if not c.is_of_members and c.spec.of != "group_quarters"]
+    kinds = [(own, query("plan.households", households=households))]
+    if of_members := [c for c in controls if c.is_of_members]:
+        kinds.append((of_members, query("plan.members", households=households, persons=persons)))
+    if project.group_quarters:
+        further = [sql.Identifier("p", column.name) for column in sample.further_person_columns]
+        columns = sql.SQL(", ").join([sql.SQL("h.*"), *further])
+        rows = query("plan.residents", households=households, persons=persons, columns=columns)
+        kinds.append(([c for c in controls if c.spec.of == "group_quarters"], rows))
+    records = sql.SQL(" union all ").join(_counted(rows, ours, controls) for ours, rows in kinds)
+    factors = factors_sql(project.bounds)
+    execute(conn, "plan.collapse", sample=households, records=records, **factors, **tables_of(version))
 
+
+def read_types(
+    conn: Connection, version: int, controls: list[CompiledControl], *, residents: bool
+) -> Types:
+    """With the weights of the households, or of the residents of group quarters."""
+    tables = tables_of(version)
     is_sum = [control.amount is not None for control in controls for _ in control.cells]
     profiles = read_profiles(conn, version, is_sum)
-    lists = [row.profiles for row in execute(conn, "plan.types", **tables)]
+    lists = [row.profiles for row in execute(conn, "plan.types", **tables).fetchall()]
     members = list_matrix(lists, len(profiles.is_person))
-    areas = execute(conn, "plan.sample_types").fetchall()
+    areas = execute(conn, "plan.sample_types", residents=residents).fetchall()
     listed = [area.types for area in areas]
     weights = list_matrix(listed, len(lists), [area.weights for area in areas])
-    records_of_type = list_matrix(listed, len(lists), [area.records for area in areas])
+    records = list_matrix(listed, len(lists), [area.records for area in areas])
 
-    weighted = weights.sum(axis=0) @ members
-    kind = profiles.is_person.astype(np.int64)
-    profiles = replace(profiles, region_share=weighted / np.bincount(kind, weighted)[kind])
-    execute(conn, "plan.set_region_shares", values=profiles.region_share.tolist(), **tables)
-    return Types(profiles, members, [area.area for area in areas], weights, records_of_type)
+    weighted, kind = weights.sum(axis=0) @ members, profiles.is_person.astype(np.int64)
+    shares = weighted / np.maximum(np.bincount(kind, weighted)[kind], 1e-300)
+    execute(conn, "plan.set_region_shares", values=shares.tolist(), **tables)
+    profiles = replace(profiles, region_share=shares)
+    return Types(profiles, members, [area.area for area in areas], weights, records)
 
 
-def _records_query(of: str, sample: Sample, controls: list[CompiledControl]) -> sql.Composable:
-    if of == "persons" and all(control.spec.of != of for control in controls):
-        return query("plan.no_records")
+def _counted(
+    rows: sql.Composable, ours: list[CompiledControl], controls: list[CompiledControl]
+) -> sql.Composable:
+    """The query for what each of the rows adds to `ours`, the controls that count them."""
     cells: list[sql.Composable] = []
     sums: list[sql.Composable] = []
     for control in controls:
+        is_ours = any(control is one for one in ours)
         for number, cell in enumerate(control.cells, control.first + 1):
             if control.amount is not None:
                 added = sql.SQL("coalesce(case when {} then {} end, 0)")
-                is_ours = control.spec.of == of
                 sums.append(added.format(cell.test, control.amount) if is_ours else sql.Literal(0))
-            elif control.spec.of == of:
+            elif is_ours:
                 cells.append(sql.SQL("case when {} then {} end").format(cell.test, number))
     return query(
         "plan.records",
-        is_person=of == "persons",
+        is_person=any(control.is_of_members for control in ours),
         cells=sql.SQL(", ").join(cells),
         sums=sql.SQL(", ").join(sums),
-        table=sample.table(of),
+        rows=rows,
     )

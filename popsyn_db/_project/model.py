@@ -23,7 +23,7 @@ MAX_CELLS = 10_000
 MAX_SEED = 2**63 - 1
 
 _OUR_SCHEMAS = ("public", "information_schema", "popsyn", "popsyn_queue")
-_VIEW_COLUMNS = ("household_id", "zone", "sample_id", "borrowed")
+_VIEW_COLUMNS = ("household_id", "zone", "sample_id", "borrowed", "group_quarters")
 _FROZEN = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
 
 

@@ -68,6 +68,7 @@ def across_keys(document: Table) -> Iterator[Problem]:
         yield _unknown(("folder",))
     yield from _escapes((), document)
     yield from _widths(document)
+    yield from _sample_tables(document)
     levels = ["zone", *_table(_table(document, "zones"), "parents")]
     for name, marginals in _tables(document, "marginals"):
         level = marginals.get("level")
@@ -99,6 +100,9 @@ def _form(control: Table) -> Iterator[Problem]:
 def _references(control: Table, document: Table) -> Iterator[Problem]:
     if control.get("of") == "persons" and "persons" not in document:
         yield ("of",), "counts persons, so the project needs a [persons] table"
+    for table in ("households", "group_quarters"):
+        if control.get("of") == table and table not in document:
+            yield ("of",), f"counts {table}, so the project needs a [{table}] table"
     if "source" in control:
         yield ("source",), "is not a key. Did you mean 'from'?"
     names, source = [name for name, _ in _tables(document, "marginals")], control.get("from")
@@ -109,16 +113,48 @@ def _references(control: Table, document: Table) -> Iterator[Problem]:
 
 
 def _widths(document: Table) -> Iterator[Problem]:
-    households, zones = (_width(document, table, "area") for table in ("households", "zones"))
-    if households == 0 and zones and "households" in document:
-        yield ("households", "area"), "is missing, though zones.area is given. Give both or neither"
-    elif zones == 0 and households and "zones" in document:
-        yield ("zones", "area"), "is missing, though households.area is given. Give both or neither"
-    elif households and zones and households != zones:
-        yield (
-            ("zones", "area"),
-            f"must list as many columns as households.area ({households}), and lists {zones}",
-        )
+    samples = [next((table for table in ("households", "persons") if table in document), "")]
+    samples += ["group_quarters"] if _has_own_rows(_table(document, "group_quarters")) else []
+    zones = _width(document, "zones", "area")
+    for table in samples if "zones" in document else ():
+        width = _width(document, table, "area")
+        if width == 0 and zones and table:
+            yield (table, "area"), "is missing, though zones.area is given. Give both or neither"
+        elif zones == 0 and width:
+            yield ("zones", "area"), f"is missing, though {table}.area is given. Give both or neither"
+        elif width and width != zones:
+            yield (
+                ("zones", "area"),
+                f"must list as many columns as {table}.area ({width}), and lists {zones}",
+            )
+
+
+def _has_own_rows(table: Table) -> bool:
+    return "file" in table or "table" in table
+
+
+def _sample_tables(document: Table) -> Iterator[Problem]:
+    """Which keys go with households, with persons alone, and with group quarters."""
+    persons, residents = _table(document, "persons"), _table(document, "group_quarters")
+    if "households" not in document:
+        if not persons or "household" in persons or "group_quarters" in document:
+            yield ("households",), "is missing"
+    elif "persons" in document:
+        if "household" not in persons:
+            yield ("persons", "household"), "is missing"
+        for key in persons.keys() & {"id", "weight", "area"}:
+            yield ("persons", key), "is for a sample of persons alone. Those of [households] apply"
+    elif "sums" in _table(document, "households"):
+        yield ("households", "sums"), "adds up persons, so the project needs a [persons] table"
+    if "group_quarters" not in document:
+        return
+    if not _has_own_rows(residents):
+        if "where" not in residents:
+            yield ("group_quarters",), "needs a `file`, or a `where` that picks rows of households"
+        for key in residents.keys() & {"id", "area", "columns"}:
+            yield ("group_quarters", key), "goes only with `file`. Those of [households] apply"
+    if all(control.get("of") != "group_quarters" for _, control in _tables(document, "controls")):
+        yield ("group_quarters",), 'needs a control with of = "group_quarters" for its totals'
 
 
 def _width(document: Table, table: str, key: str) -> int:

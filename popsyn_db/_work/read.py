@@ -33,7 +33,8 @@ class Unit:
     rng: np.random.Generator
     zone_indexes: Ints
     households_before: Ints
-    given: Floats  # zones × cells
+    given: Floats  # zones × all the version's cells
+    span: slice  # the problem's cells among those
     problem: Problem
     members: Members
 
@@ -44,6 +45,7 @@ class _Area:
 
     key: tuple[object, ...]
     cells: list[Any]
+    span: slice
     types: Problem  # with no zones yet
     members: Members
 
@@ -52,13 +54,13 @@ class _Area:
 _last_area: _Area | None = None
 
 
-def read_unit(conn: Connection, version: int, number: int, area_index: int) -> Unit:
+def read_unit(conn: Connection, version: int, number: int, area_index: int, residents: bool) -> Unit:
     global _last_area
     tables = tables_of(version)
     [settings] = execute(conn, "runs.version", version=version)
     area, key = _last_area, (settings.fingerprint, settings.submitted_at, area_index)
     if area is None or area.key != key:
-        area = _last_area = _read_area(conn, settings, area_index, key)
+        area = _last_area = _read_area(conn, settings, area_index, residents, key)
     zones = execute(conn, "work.zones", unit=number, **tables).fetchall()
     parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
     totals = np.array([zone.households for zone in zones], np.int64)
@@ -70,20 +72,23 @@ def read_unit(conn: Connection, version: int, number: int, area_index: int) -> U
         np.array([zone.zone_index for zone in zones], np.int64),
         np.array([zone.households_before for zone in zones], np.int64),
         np.array([zone.given for zone in zones], np.float64),
+        area.span,
         replace(area.types, totals=totals, controls=_controls(area.cells, zones, parents)),
         area.members,
     )
 
 
-def _read_area(conn: Connection, settings: Any, index: int, key: tuple[object, ...]) -> _Area:
+def _read_area(conn: Connection, settings: Any, index: int, residents: bool, key: tuple[object, ...]) -> _Area:
     cells = execute(conn, "work.cells", version=settings.id).fetchall()
     types = execute(conn, "work.area_types", area=index, **tables_of(settings.id)).fetchall()
     profiles = read_profiles(conn, settings.id, [cell.is_sum for cell in cells])
+    cells = [cell for cell in cells if (cell.of == "group_quarters") == residents]
+    span = slice(cells[0].cell - 1, cells[-1].cell)
     borrowed = np.array([row.borrowed for row in types], np.bool_)
     members = _members(types, settings.is_drawn)
     problem = Problem(
         members=list_matrix([row.profiles for row in types], len(profiles.is_person)),
-        profiles=profiles.cells,
+        profiles=profiles.cells[:, span],
         is_person=profiles.is_person,
         prior=np.array([row.weight for row in types], np.float64),
         totals=np.zeros(0, np.int64),
@@ -95,7 +100,7 @@ def _read_area(conn: Connection, settings: Any, index: int, key: tuple[object, .
         bounds=members.bounds and members.bounds.summed(members.starts),
         is_drawn=settings.is_drawn,
     )
-    return _Area(key, cells, problem, members)
+    return _Area(key, cells, span, problem, members)
 
 
 def _members(types: list[Any], is_drawn: bool) -> Members:
@@ -132,8 +137,8 @@ def _controls(cells: list[Any], zones: list[Any], parents: list[Any]) -> tuple[C
         controls.append(
             Control(
                 name=name,
-                of=first.of,
-                cells=span,
+                of="persons" if first.is_of_members else "households",
+                cells=slice(first.cell - cells[0].cell, first.cell - cells[0].cell + 1 + len(rest)),
                 targets=targets[:, span],
                 geography=geography,
                 importance=first.importance,

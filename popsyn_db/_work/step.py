@@ -35,11 +35,11 @@ def do_step(url: str, version: int, step: int) -> None:
 
 def _do_unit(conn: Connection, version: int, number: int) -> None:
     worker = f"{socket.gethostname()}:{os.getpid()}"
-    area = scalar(conn, "work.begin_unit", version=version, unit=number, worker=worker)
-    if area is None:
+    begun = execute(conn, "work.begin_unit", version=version, unit=number, worker=worker).fetchone()
+    if begun is None:
         return
     with stage("work: read"):
-        unit = read_unit(conn, version, number, area)
+        unit = read_unit(conn, version, number, begun.area_index, begun.group_quarters)
     with stage("work: fit and draw"):
         result = METHODS[unit.method].solve(unit.problem, unit.rng)
     with stage("work: write"):

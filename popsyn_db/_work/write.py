@@ -18,7 +18,9 @@ def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
     if not np.isfinite(result.weights).all():
         raise RunError(f"The method {unit.method} gave weights that are not finite.")
 
-    reached = (result.weights if result.copies is None else result.copies) @ unit.problem.counts
+    weighted, reached = np.zeros((2, *unit.given.shape))
+    weighted[:, unit.span] = result.weights @ unit.problem.counts
+    reached[:, unit.span] = (result.weights if result.copies is None else result.copies) @ unit.problem.counts
     first = np.cumsum(totals) - totals
     running = np.concatenate([[0], np.cumsum(unit.members.persons[member])])
     household_id = (unit.households_before - first)[zone] + np.arange(1, len(zone) + 1)
@@ -34,13 +36,13 @@ def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
         "zone_fits": {
             "zone_index": zone_index,
             "persons": (running[first + totals] - running[first]).astype(np.int32),
-            "error": np.nansum(abs(reached - unit.given), axis=1),
+            "error": np.nansum(abs(reached - unit.given)[:, unit.span], axis=1),
             "converged": result.converged.astype(np.bool_),
             "iterations": result.iterations.astype(np.int32),
             "delta": result.delta.astype(np.float64),
             "chi2": result.chi2.astype(np.float64),
             "p": result.p.astype(np.float64),
-            "weighted": result.weights @ unit.problem.counts,
+            "weighted": weighted,
             "result": reached,
         },
     }

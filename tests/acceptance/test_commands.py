@@ -69,3 +69,10 @@ def test_an_unusable_database_is_reported_without_its_password(popsyn, tmp_path,
     failed = popsyn("status", "--database-url", url.format(folder=tmp_path), status=status)
     assert "Error" in failed.stderr
     assert "s3cret" not in failed.stderr
+
+
+def test_check_lists_problems_and_has_status_2_for_errors(popsyn, town):
+    assert popsyn("check", town.project).stdout == "No problems found.\n"
+    town.write(marginals=MARGINALS.replace("10,4,6", "10,-4,8"))
+    listed = popsyn("check", town.project, status=2).stdout
+    assert re.search(r"(?s)^Errors: values.*size_1: -4.*Warnings: totals.*1 error, 1 warning", listed)

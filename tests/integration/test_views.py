@@ -17,7 +17,7 @@ def test_the_views_have_the_documented_columns(town):
     town.run()
     sample = ["id", "area", "w", "np", "tenure", "income"]
     ours = ["household_id", "zone", "tract", "sample_id"]
-    assert columns(town, "town.households") == [*ours, *sample, "borrowed"]
+    assert columns(town, "town.households") == [*ours, *sample, "borrowed", "group_quarters"]
     assert columns(town, "town.persons") == [
         "person_id",
         "household_id",
@@ -25,6 +25,7 @@ def test_the_views_have_the_documented_columns(town):
         "member",
         "id",
         "age",
+        "group_quarters",
     ]
     assert columns(town, "town.weights") == ["zone", "sample_id", "weight"]
     assert columns(town, "town.fit") == (

@@ -1,0 +1,138 @@
+"""The rows that may enter the sample: households, residents of group quarters, and persons.
+
+A resident, and a person in a sample of persons alone, is a household of one.
+"""
+
+from dataclasses import dataclass
+
+from psycopg import sql
+
+from popsyn_db._columns import Column, SqlType, find_column
+from popsyn_db._db.queries import Connection, query
+from popsyn_db._findings import Findings
+from popsyn_db._plan.ids import id_sql
+from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.records import Records, as_loaded, derived, number_column
+from popsyn_db._project import model
+from popsyn_db._project.expression import compile_expression
+
+# What PUMS, PopulationSim, ActivitySim and PopGen call a person's place in the household.
+_MEMBER_COLUMNS = ("sporder", "per_num", "pnum", "pernum", "member", "pid")
+_OURS = ("_id", "_area", "_weight", "_resident", "Kept", "Vacant")
+
+
+@dataclass(frozen=True)
+class Members:
+    """The persons of households, each with its household's `_id`."""
+
+    records: Records
+    order: sql.Composable  # within a household
+    sums: dict[Column, sql.Composable]  # a household's new column, and what a person adds to it
+
+
+def members_of(inputs: Inputs) -> Members | None:
+    households, spec = inputs.project.households, inputs.project.persons
+    if households is None or spec is None:
+        return None
+    records = derived(spec, as_loaded(inputs.tables["persons"]), "persons")
+    columns, file = records.columns, records.file
+    if spec.member is not None:
+        named = [find_column(columns, spec.member, file, "persons.member").name]
+    else:
+        numbers = {column.name for column in columns if column.is_number}
+        named = [name for name in _MEMBER_COLUMNS if name in numbers][:1]
+    sums, taken = {}, as_loaded(inputs.tables["households"])
+    for header, text in households.sums.items():
+        key = f"households.sums.{header}"
+        value = compile_expression(text, columns, file=file, key=key, want="number")
+        column = Column(taken.new_name(header, key), header, value.type)
+        sums[column], taken = value.sql, taken.adding({column.name: sql.NULL}, column)
+    return Members(
+        records.adding({"_id": id_sql(spec.household, columns, file, "persons.household")}),
+        sql.SQL(", ").join(sql.Identifier("p", name) for name in (*named, "_row")),
+        sums,
+    )
+
+
+def households_of(
+    conn: Connection, inputs: Inputs, members: Members | None, findings: Findings, *, linked: bool
+) -> Records:
+    """With the columns in `_OURS`. Sums over persons are null until the persons are `linked`."""
+    project, residents = inputs.project, inputs.project.group_quarters
+    key = "households" if project.households else "persons"
+    spec = project.households or project.persons
+    assert spec is not None
+    records = as_loaded(inputs.tables[key])
+    for number, column in enumerate(members.sums if members else ()):
+        value = query("sample.sum_of_row", number=number + 1) if linked else sql.NULL
+        typed = sql.SQL("{}::{}").format(value, sql.SQL(column.type))
+        records = records.adding({column.name: typed}, column)
+    records = derived(spec, records, key)
+    weight = _weight(conn, spec, records, key, findings)
+    is_resident: sql.Composable = sql.Literal(False)
+    if residents and not residents.is_given:
+        is_resident = records.condition(residents.where, "group_quarters.where")
+        if residents.weight is not None:
+            own = _weight(conn, residents, records, "group_quarters", findings)
+            weight = sql.SQL("case when {} then {} else {} end").format(is_resident, own, weight)
+    has_size = key == "households" and any(c.name == "np" and c.is_number for c in records.columns)
+    records = _keyed(spec, records, key, weight, is_resident, "coalesce(np = 0, false)" if has_size else "false")
+    if not residents or not residents.is_given:
+        return records
+    key = "group_quarters"
+    others = derived(residents, as_loaded(inputs.tables[key]), key)
+    weight = _weight(conn, residents, others, key, findings)
+    return _stacked(records, _keyed(residents, others, key, weight, sql.Literal(True), "false"))
+
+
+def _weight(
+    conn: Connection, spec: model.Records, records: Records, key: str, findings: Findings
+) -> sql.Composable:
+    if spec.weight is None:
+        return sql.Literal(1)
+    column = find_column(records.columns, spec.weight, records.file, f"{key}.weight")
+    return number_column(conn, records, column, findings)
+
+
+def _keyed(
+    spec: model.Households | model.Persons | model.GroupQuarters,
+    records: Records,
+    key: str,
+    weight: sql.Composable,
+    is_resident: sql.Composable,
+    is_vacant: str,
+) -> Records:
+    numbered = query("sample.row_as_id", prefix="gq-" if key == "group_quarters" else "")
+    return records.adding(
+        {
+            "_id": id_sql(spec.id, records.columns, records.file, f"{key}.id") if spec.id else numbered,
+            "_area": id_sql(spec.area, records.columns, records.file, f"{key}.area"),
+            "_weight": sql.SQL("({})::double precision").format(weight),
+            "_resident": is_resident,
+            "Vacant": sql.SQL(is_vacant),
+        }
+    )
+
+
+def _stacked(households: Records, residents: Records) -> Records:
+    """Both tables' rows under all their columns. The residents' rows are numbered downwards."""
+    columns = {column.name: column for column in households.columns}
+    for column in residents.columns:
+        known = columns.setdefault(column.name, column)
+        if known.type != column.type:
+            both: SqlType = "double precision" if known.is_number and column.is_number else "text"
+            columns[column.name] = Column(known.name, known.header, both)
+
+    def selected(records: Records, row: str, kept: str) -> sql.Composable:
+        has = {column.name for column in records.columns}
+        values = [
+            sql.SQL("{}::{} as {}").format(
+                sql.Identifier(name) if name in has else sql.NULL, sql.SQL(c.type), sql.Identifier(name)
+            )
+            for name, c in columns.items()
+        ]
+        listed = sql.SQL(", ").join([sql.SQL(row), *map(sql.Identifier, _OURS), *values])
+        return sql.SQL("select {} from {} r where {}").format(listed, records.rows, sql.SQL(kept))
+
+    both_rows = selected(households, "_row", "true"), selected(residents, "-_row", '"Kept"')
+    return Records(households.file, sql.SQL("({} union all {})").format(*both_rows), tuple(columns.values()))
