@@ -355,6 +355,12 @@ def upgrade() -> None:
         ),
         sa.Column("zone", sa.Text(), nullable=False, comment="The zone's id."),
         sa.Column(
+            "group_quarters",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether the row is for residents, and not households.",
+        ),
+        sa.Column(
             "area", sa.Text(), nullable=False, comment="Its area's id, as the sample writes it."
         ),
         sa.Column(
@@ -381,7 +387,7 @@ def upgrade() -> None:
             comment="Its persons' ids start after this, once finished.",
         ),
         schema="popsyn",
-        comment="Where households are placed. Each version's rows are in the child zones_N.",
+        comment="Where households are placed. With group quarters, a zone has a second row. Each version's rows are in the child zones_N.",
     )
     op.create_table(
         "versions",
@@ -435,10 +441,16 @@ def upgrade() -> None:
             "households", sa.BigInteger(), nullable=False, comment="Households in all zones."
         ),
         sa.Column(
+            "group_quarters",
+            sa.BigInteger(),
+            nullable=False,
+            comment="Residents of group quarters in all zones.",
+        ),
+        sa.Column(
             "persons",
             sa.BigInteger(),
             nullable=True,
-            comment="Persons in all zones, once finished.",
+            comment="Persons in all zones, residents too, once finished.",
         ),
         sa.Column(
             "error",
@@ -486,7 +498,16 @@ def upgrade() -> None:
         sa.Column("control", sa.Text(), nullable=False, comment="The control's name."),
         sa.Column("category", sa.Text(), nullable=False, comment="The cell's label."),
         sa.Column(
-            "of", sa.Text(), nullable=False, comment="What it counts: households or persons."
+            "of",
+            sa.Text(),
+            nullable=False,
+            comment="What it counts: households, persons or group_quarters.",
+        ),
+        sa.Column(
+            "is_of_members",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether it counts the persons within sample records.",
         ),
         sa.Column(
             "level",
@@ -545,6 +566,12 @@ def upgrade() -> None:
         ),
         sa.Column(
             "area_index", sa.Integer(), nullable=False, comment="The area, as in area_types."
+        ),
+        sa.Column(
+            "group_quarters",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether it places residents, and not households.",
         ),
         sa.Column("zones", sa.Integer(), nullable=False, comment="Its zones."),
         sa.Column("households", sa.BigInteger(), nullable=False, comment="Its households."),
