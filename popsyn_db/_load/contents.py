@@ -1,6 +1,6 @@
 """What a reader hands to the loader, whatever the format: headers, and batches of text cells."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +15,40 @@ MAX_COLUMNS = 950
 @dataclass(frozen=True)
 class Batch:
     rows: NDArray[np.int32]  # rising: the numbers by which the user finds the rows
-    columns: list[pa.StringArray]  # one for each header, without nulls: an empty cell is ""
+    columns: list[pa.StringArray]  # without nulls: an empty cell is ""
+
+
+Batches = Generator[Batch, None, None]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file, sheet or table."""
+
+    label: str
+    headers: tuple[str, ...]  # trimmed; "" for a column without one
+    # Each call starts at the top and yields the columns at these places. It adds what the user
+    # should know to the list.
+    batches: Callable[[Sequence[int], list[str]], Batches]
+    # The decimal marks that are usual in this format. With one, it settles 1,234 and 1.234.
+    usual_decimals: str = "."
+    # Whether it stores numbers as such. They are spelled with the key `decimal`, or else a point.
+    is_typed: bool = False
 
 
 @dataclass(frozen=True)
 class Contents:
-    headers: tuple[str, ...]  # trimmed; "" for a column without one
-    # Each call starts at the top, and adds what the user should know to the list it is given.
-    batches: Callable[[list[str]], Generator[Batch, None, None]]
-    # The decimal marks that are usual in this format. With one, it settles 1,234 and 1.234.
+    """The columns to load, from all the parts."""
+
+    headers: tuple[str, ...]
+    batches: Callable[[list[str]], Batches]
     usual_decimals: str
+    is_typed: bool
+    locate: Callable[[int], str]  # a row's number as the user would look for it
+
+
+def too_wide(columns: int) -> str:
+    return (
+        f"it has {columns:,} columns, and the limit is {MAX_COLUMNS}. "
+        "Remove those that the project does not use."
+    )

@@ -8,16 +8,16 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Collection, Generator
+from collections.abc import Collection, Sequence
 from itertools import chain, islice
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from popsyn_db._load.contents import Batch, Contents
+from popsyn_db._load.archives import Stream
+from popsyn_db._load.contents import Batch, Batches, Part
 from popsyn_db._load.encoding import find_encoding
 from popsyn_db._load.layout import Layout, find_layout, is_plain_comment, span
 from popsyn_db._load.lines import Lines, open_lines, split_line, split_row
@@ -31,26 +31,29 @@ _Row = tuple[int, list[str]]  # its line and its cells
 
 
 def read_delimited(
-    path: Path, source: Source, wanted: Collection[str], notes: list[str]
-) -> Contents:
+    stream: Stream, source: Source, wanted: Collection[str], notes: list[str]
+) -> Part:
     """`wanted` are headers that the file should have."""
-    encoding = find_encoding(path, source.file, source.encoding, notes)
-    with open_lines(path, source.file, encoding) as lines:
+    encoding = find_encoding(stream, source.encoding, notes)
+    with open_lines(stream, encoding) as lines:
         layout = find_layout(lines, source, wanted, notes)
 
-    def batches(notes: list[str]) -> Generator[Batch, None, None]:
-        with open_lines(path, source.file, encoding) as lines:
+    def batches(places: Sequence[int], notes: list[str]) -> Batches:
+        with open_lines(stream, encoding) as lines:
             deque(islice(lines, layout.lines_before_rows), maxlen=0)
-            reader = _Reader(lines, layout, source.comments)
+            reader = _Reader(lines, layout, source.comments, places)
             yield from reader.batches()
             notes.extend(reader.notes())
 
     # Spreadsheets that write decimal commas put semicolons between cells.
-    return Contents(layout.headers, batches, "." if layout.delimiter == "," else ".,")
+    return Part(stream.label, layout.headers, batches, "." if layout.delimiter == "," else ".,")
 
 
 class _Reader:
-    def __init__(self, lines: Lines, layout: Layout, comments: bool | None) -> None:
+    def __init__(
+        self, lines: Lines, layout: Layout, comments: bool | None, places: Sequence[int]
+    ) -> None:
+        self._places = places
         self._lines = lines
         self._layout = layout
         self._comments = comments
@@ -62,7 +65,7 @@ class _Reader:
         self._hash_rows = 0  # lines that start with # and look like rows
         self._first_hash_row = 0
 
-    def batches(self) -> Generator[Batch, None, None]:
+    def batches(self) -> Batches:
         while True:
             first = self._lines.number + 1
             if not (text := self._lines.block()):
@@ -92,7 +95,7 @@ class _Reader:
         if _FOOTNOTE.match(last[0]) or span(last) == 1 < self._width:
             return None  # footnotes can be as wide as rows
         try:
-            columns = _parse(data, delimiter, self._width)
+            columns = parse(data, delimiter, self._width, self._places)
         except pa.ArrowInvalid:
             return None  # a row of another width
         return Batch(np.arange(first, self._lines.number + 1, dtype=np.int32), columns)
@@ -117,9 +120,8 @@ class _Reader:
             line += row[1]
         if not numbers:
             return None
-        return Batch(
-            np.array(numbers, np.int32), _parse(tidy.getvalue().encode(), ",", self._width)
-        )
+        columns = parse(tidy.getvalue().encode(), ",", self._width, self._places)
+        return Batch(np.array(numbers, np.int32), columns)
 
     def _is_comment(self, text: str, line: int) -> bool:
         if self._comments is False or not text.lstrip(" ").startswith("#"):
@@ -186,7 +188,8 @@ def _are_plain_rows(data: bytes, delimiter: str) -> bool:
     return b'"' not in data or bool(pc.match_substring_regex(block, all_cells)[0].as_py())
 
 
-def _parse(data: bytes, delimiter: str, width: int) -> list[pa.StringArray]:
+def parse(data: bytes, delimiter: str, width: int, places: Sequence[int]) -> list[pa.StringArray]:
+    """The columns at `places` of rows that each have `width` cells."""
     names = [str(place) for place in range(width)]
     table = pyarrow.csv.read_csv(
         pa.py_buffer(data),
@@ -195,7 +198,10 @@ def _parse(data: bytes, delimiter: str, width: int) -> list[pa.StringArray]:
             delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
         ),
         pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()), null_values=[], check_utf8=False
+            column_types=dict.fromkeys(names, pa.string()),
+            include_columns=[names[place] for place in places],
+            null_values=[],
+            check_utf8=False,
         ),
     )
     return [column.chunk(0) for column in table.combine_chunks().columns]

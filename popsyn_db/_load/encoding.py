@@ -1,11 +1,12 @@
 """Finding a text file's encoding."""
 
 import codecs
+import io
 import re
 from itertools import pairwise
-from pathlib import Path
 
 from popsyn_db._errors import InputError
+from popsyn_db._load.archives import BLOCK_BYTES, Stream
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -15,13 +16,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"PAR1\x15": "a Parquet file",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"%PDF-": "a PDF document",
-}
 # What spreadsheets save in, the commonest first. Rarer code pages would only win by chance.
 _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"),
@@ -29,17 +23,12 @@ _CODE_PAGES = [
 ]
 _LAST_LATIN = "\u024f"
 _PUNCTUATION = "\u00a0’‘“”–—…°"
-_BLOCK_BYTES = 1 << 20
 _EVIDENCE_LINES = 200
 
 
-def find_encoding(path: Path, label: str, given: str | None, notes: list[str]) -> str:
+def find_encoding(stream: Stream, given: str | None, notes: list[str]) -> str:
     """The one that the file marks, else the one given, else UTF-8 if it fits, else a guess."""
-    with path.open("rb") as file:
-        start = file.read(256)
-    for magic, kind in _NOT_TEXT.items():
-        if start.startswith(magic):
-            raise InputError(f"{label} is {kind}, not text. Unpack it or save it as CSV.")
+    start = stream.start()
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -48,14 +37,14 @@ def find_encoding(path: Path, label: str, given: str | None, notes: list[str]) -
     even, odd = start[::2].count(0), start[1::2].count(0)
     if given or (max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 16):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if _is_utf8(path) else _guess(path, label, notes)
+    return "utf-8" if _is_utf8(stream) else _guess(stream, notes)
 
 
-def _is_utf8(path: Path) -> bool:
+def _is_utf8(stream: Stream) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        with path.open("rb") as file:
-            while block := file.read(_BLOCK_BYTES):
+        with stream.open() as file:
+            while block := file.read(BLOCK_BYTES):
                 decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
@@ -63,17 +52,17 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _guess(path: Path, label: str, notes: list[str]) -> str:
+def _guess(stream: Stream, notes: list[str]) -> str:
     from charset_normalizer import from_bytes
 
-    foreign, unicode = _lines_beyond_ascii(path)
+    foreign, unicode = _lines_beyond_ascii(stream)
     line, example = next(iter(foreign.items()))
     evidence = b"".join(foreign.values())
     as_utf8 = re.sub("[\0-\x7f]", "", evidence.decode(errors="replace"))
     if len(unicode) >= len(foreign) or as_utf8.count("\ufffd") < len(as_utf8) / 3:
         raise InputError(
-            f"{label}, line {line}: this line is not UTF-8, though other text in the file is. "
-            "Retype its accented letters, or set `encoding` if the whole file has another."
+            f"{stream.label}, line {line}: this line is not UTF-8, though other text in the file "
+            "is. Retype its accented letters, or set `encoding` if the whole file has another."
         )
     matches = from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=1, enable_fallback=False)
     # A few names are too little for the library to tell languages apart. So the reading with
@@ -87,8 +76,8 @@ def _guess(path: Path, label: str, notes: list[str]) -> str:
     encoding = min(ranks, key=ranks.__getitem__, default=None)
     if encoding is None:
         raise InputError(
-            f"{label}, line {line}: the text is not UTF-8, and its encoding is unclear. Save the "
-            'file as UTF-8, or set `encoding`, such as encoding = "cp1252".'
+            f"{stream.label}, line {line}: the text is not UTF-8, and its encoding is unclear. "
+            'Save the file as UTF-8, or set `encoding`, such as encoding = "cp1252".'
         )
     text = example.decode(encoding, errors="replace").strip()
     first = next((place for place, letter in enumerate(text) if not letter.isascii()), 0)
@@ -116,12 +105,13 @@ def _oddities(text: str) -> int:
     return count
 
 
-def _lines_beyond_ascii(path: Path) -> tuple[dict[int, bytes], list[int]]:
+def _lines_beyond_ascii(stream: Stream) -> tuple[dict[int, bytes], list[int]]:
     """The first lines that are not UTF-8, by number, and the numbers of those that are."""
     foreign: dict[int, bytes] = {}
     unicode = []
-    with path.open(encoding="latin-1") as file:  # keeps every byte, and knows all line ends
-        for number, text in enumerate(iter(lambda: file.readline(_BLOCK_BYTES), ""), 1):
+    # Latin-1 keeps every byte, and a text file knows all line ends.
+    with stream.open() as raw, io.TextIOWrapper(raw, "latin-1") as file:
+        for number, text in enumerate(iter(lambda: file.readline(BLOCK_BYTES), ""), 1):
             if text.isascii():
                 continue
             line = text.encode("latin-1")

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from popsyn_db._errors import InputError
-from popsyn_db._load.contents import MAX_COLUMNS
+from popsyn_db._load.contents import MAX_COLUMNS, too_wide
 from popsyn_db._load.lines import Lines, split_line, split_row
 from popsyn_db._load.numbers import looks_like_number
+from popsyn_db._load.stacked import header_key, joined_headers, plain_height, top_of_stack
 from popsyn_db._project.source import Source
 
 _DELIMITERS = ",\t;|"
@@ -67,7 +68,7 @@ def find_layout(lines: Lines, source: Source, wanted: Collection[str], notes: li
         del head[0]
         if declared[1].isascii() and declared[1] != '"':
             delimiters = source.delimiter or declared[1]
-    keys = {_key(header) for header in wanted}
+    keys = {header_key(header) for header in wanted}
     readings = []
     for delimiter in delimiters:
         if rows := list(_rows(head, delimiter)):
@@ -79,25 +80,50 @@ def find_layout(lines: Lines, source: Source, wanted: Collection[str], notes: li
         raise lines.error(source.header_row or 1, "there is no header here. Mend `header_row`.")
     delimiter, header, rows = max(readings, key=lambda r: _merit(r[1], r[2], keys))
 
+    header = _whole_header(header, rows, source.header_rows, keys, lines)
     if span(header.cells) > MAX_COLUMNS:
-        raise lines.error(
-            header.line,
-            f"it has {span(header.cells):,} columns, and the limit is {MAX_COLUMNS}. "
-            "Remove those that the project does not use.",
-        )
+        raise lines.error(header.line, too_wide(span(header.cells)))
     headers = tuple(unicodedata.normalize("NFC", cell) for cell in header.cells[:MAX_COLUMNS])
-    if header.has_hash and _key(headers[0]) not in keys and _key(headers[0].lstrip("# ")) in keys:
+    if (
+        header.has_hash
+        and header_key(headers[0]) not in keys
+        and header_key(headers[0].lstrip("# ")) in keys
+    ):
         headers = (headers[0].lstrip("# "), *headers[1:])  # as numpy writes a header
     if titles := [row for row in rows if row.line < header.line and not row.has_hash]:
         notes.append(
             f"line {header.line} was taken as the header, and the text above it left out, from "
             f"{titles[0].text.strip()[:40]!r}. If that is wrong, set `header_row`."
         )
-    below = [row for row in rows if row.line > header.line]
+    below = [row for row in rows if row.line > header.last_line]
     if below and _are_census_labels(headers, below[0].cells):
         header = below.pop(0)
     commented_out = _has_rows_commented_out(below, headers)
     return Layout(delimiter, headers, header.last_line, commented_out)
+
+
+def _whole_header(
+    header: _Row, rows: list[_Row], height: int | None, keys: set[str], lines: Lines
+) -> _Row:
+    """`header` joined with the other rows of a stacked header."""
+    rows = [row for row in rows if row is header or not row.has_hash]
+    cells, known = [row.cells[: MAX_COLUMNS + 1] for row in rows], rows.index(header)
+    has_labels = any(_are_census_labels(tuple(header.cells), c) for c in cells[known + 1 :][:1])
+    if height == 1 or has_labels or span(header.cells) > MAX_COLUMNS:
+        return header
+    if height is None:
+        if (height := plain_height(cells, known, keys)) > 1:
+            raise lines.error(
+                header.line,
+                f"the header seems to take {height} rows. Set `header_rows = {height}` to join "
+                'them into names such as "cars:none", or `header_rows = 1` if it takes one.',
+            )
+        return header
+    top = top_of_stack(cells, known, height, keys)
+    if len(stack := rows[top : top + height]) < height:
+        raise lines.error(header.line, f"there are not {height} rows here. Mend `header_rows`.")
+    names = joined_headers([row.cells for row in stack], keys)
+    return _Row(stack[0].line, stack[-1].last_line, stack[0].text, names)
 
 
 def _head(lines: Lines, first: int) -> list[tuple[int, str]]:
@@ -126,12 +152,8 @@ def _rows(head: list[tuple[int, str]], delimiter: str) -> Iterator[_Row]:
         place += taken
 
 
-def _key(header: str) -> str:
-    return unicodedata.normalize("NFC", header).strip().casefold()
-
-
 def _named(row: _Row, keys: set[str]) -> int:
-    return len(keys & {*map(_key, row.cells), _key(row.cells[0].lstrip("#"))})
+    return len(keys & {*map(header_key, row.cells), header_key(row.cells[0].lstrip("#"))})
 
 
 def _likeliest_header(rows: list[_Row], keys: set[str]) -> _Row:

@@ -1,14 +1,15 @@
 """Reading a text file by numbered lines, and splitting a row into its cells."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
-from pathlib import Path
 from typing import TextIO
 
 from popsyn_db._errors import InputError
+from popsyn_db._load.archives import Stream
 
 BLOCK_CHARACTERS = 1 << 21
 MAX_ROW_CHARACTERS = 1 << 24
@@ -61,18 +62,18 @@ class Lines:
 
 
 @contextmanager
-def open_lines(path: Path, label: str, encoding: str) -> Iterator[Lines]:
+def open_lines(stream: Stream, encoding: str) -> Iterator[Lines]:
     # The limit is the whole process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), 2 * MAX_ROW_CHARACTERS))
     try:
-        with path.open(encoding=encoding) as file:
-            yield Lines(file, label)
+        with stream.open() as raw, io.TextIOWrapper(raw, encoding) as file:
+            yield Lines(file, stream.label)
     except UnicodeError:
-        with path.open(encoding=encoding, errors="replace") as file:
+        with stream.open() as raw, io.TextIOWrapper(raw, encoding, "replace") as file:
             line = next((n for n, text in enumerate(file, 1) if "\ufffd" in text), 1)
         raise InputError(
-            f"{label}, line {line}: the text is not {encoding.removesuffix('-sig')}. Retype its "
-            "accented letters, or set `encoding` to the one that the file was saved in."
+            f"{stream.label}, line {line}: the text is not {encoding.removesuffix('-sig')}. "
+            "Retype its accented letters, or set `encoding` to the one that the file was saved in."
         ) from None
 
 

@@ -38,7 +38,7 @@ def store(
     The first batch nearly always shows the types. If a later one does not fit them, the rest is
     only surveyed and the copy starts again, so no file is read more than twice.
     """
-    label, named = source.file, _named(contents.headers)
+    label, named = source.label, _named(contents.headers)
     places = {named.index(find_column(named, header, label, key)) for header, key in ids.items()}
     survey = Survey(contents, places, source.decimal, is_counts)
     for _ in range(2):
@@ -73,7 +73,7 @@ def _named(headers: tuple[str, ...]) -> list[Column]:
 def _create(conn: Connection, name: str, columns: tuple[Column, ...], label: str) -> None:
     definitions = [sql.Identifier(c.name) + sql.SQL(" ") + sql.SQL(c.type) for c in columns]
     execute(conn, "load.create", table=table(name), columns=sql.SQL(", ").join(definitions))
-    about = {"_row": "The line of the file on which the row starts."} | {
+    about = {"_row": "The number by which messages name the row: in one file, its line."} | {
         c.name: f"The column headed {c.header}." if c.header else "A column without a header."
         for c in columns
     }

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from popsyn_db._errors import InputError
 from popsyn_db._load import numbers
 from popsyn_db._load.contents import Batch, Contents
+from popsyn_db._load.labels import Spellings
 from popsyn_db._load.numbers import DECIMALS, Kind
 
 # The Census Bureau's marks and codes, then those of spreadsheets and other statistical offices.
@@ -53,6 +54,7 @@ class Cells:
 class _Seen:
     kinds: dict[str, Kind] = field(default_factory=lambda: dict.fromkeys(DECIMALS, Kind.EMPTY))
     ambiguous: tuple[int, str] | None = None  # a row and its value
+    spellings: Spellings = field(default_factory=Spellings)
 
     def is_only_numeric_under(self, decimal: str) -> bool:
         return self.kinds[decimal] < Kind.TEXT == max(self.kinds.values())
@@ -86,7 +88,7 @@ class Survey:
         for place, (header, seen) in enumerate(
             zip(self._contents.headers, self._seen, strict=True)
         ):
-            if place in self._ids:
+            if place in self._ids or (decimal == "." and seen.spellings.evidence):
                 kinds[place] = Kind.TEXT
             elif header or seen.kinds[decimal] != Kind.EMPTY:
                 kinds[place] = max(seen.kinds[decimal], Kind.WHOLE)
@@ -100,8 +102,8 @@ class Survey:
             notes.append(f"cells that hold {marks} were read as missing, not as zero.")
         if self._totals_row:
             notes.append(
-                f"line {self._totals_row} looks like a row of totals, and was loaded like any "
-                "other. If it is one, remove it."
+                f"{self._contents.locate(self._totals_row)} looks like a row of totals, and was "
+                "loaded like any other. If it is one, remove it."
             )
         headers = self._contents.headers
         for place in [place for place in self.reading().kinds if place and not headers[place]][:1]:
@@ -109,6 +111,23 @@ class Survey:
                 f"column {place + 1} has values but no header. Check that no row's cells have "
                 "slipped to the right."
             )
+        return notes + self._notes_on_labels()
+
+    def _notes_on_labels(self) -> list[str]:
+        notes, decimal = [], self.reading().decimal
+        for header, seen in zip(self._contents.headers, self._seen, strict=True):
+            if decimal != "." or seen.kinds["."] == Kind.TEXT:
+                continue
+            if evidence := seen.spellings.evidence:
+                notes.append(
+                    f"column {header!r} was kept as text, as {evidence} look like labels. "
+                    "If they are numbers, write them all with the same number of decimals."
+                )
+            elif doubt := seen.spellings.doubt:
+                notes.append(
+                    f"column {header!r} was read as numbers, so {doubt} are the same. "
+                    "If they are labels, write them with another sign than a point."
+                )
         return notes
 
     def _add(self, place: int, given: pa.StringArray, batch: Batch) -> Cells:
@@ -131,6 +150,8 @@ class Survey:
                 if kind is None or has_marks:
                     kind = numbers.kind_of(values, decimal)
                 seen.kinds[decimal] = max(seen.kinds[decimal], kind)
+        if has_marks and seen.kinds["."] < Kind.TEXT and not self._is_counts:
+            seen.spellings.add(values)
         is_open = has_marks and not seen.ambiguous and max(seen.kinds.values()) < Kind.TEXT
         if is_open and (value := numbers.first_ambiguous(values)):
             row = values.take(encoded.indices).to_pylist().index(value)
@@ -147,7 +168,9 @@ class Survey:
 
     def _decimals_shown(self) -> str:
         """The marks under which alone some column is all numbers."""
-        return "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in self._seen))
+        shown = "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in self._seen))
+        # A stored 1.234 must not become 1234 because some text has a decimal comma.
+        return DECIMALS if shown == "," and self._contents.is_typed else shown
 
     def _judge_decimal(self, label: str) -> list[str]:
         shown, usual = self._decimals_shown(), self._contents.usual_decimals
@@ -171,15 +194,16 @@ class Survey:
         if len(shown) == 1 or not doubts:
             return notes
         row, value, header = min(doubts)
+        line = self._contents.locate(row)
         mark = "," if "," in value else "."
         whole, fraction = value.replace(mark, ""), value.replace(mark, ".")
         if usual == "." and not shown:
             return [
-                f"numbers such as {value!r} (line {row}, column {header!r}) were read as {whole}. "
+                f"numbers such as {value!r} ({line}, column {header!r}) were read as {whole}. "
                 'If the comma is a decimal mark, set decimal = ",".'
             ]
         raise InputError(
-            f"{label}, line {row}, column {header!r}: {value!r} could be {whole} or {fraction}, "
+            f"{label}, {line}, column {header!r}: {value!r} could be {whole} or {fraction}, "
             f'and the other numbers do not settle it. Set decimal = "{DECIMALS.replace(mark, "")}" '
             f'for {whole}, or decimal = "{mark}" for {fraction}.'
         )

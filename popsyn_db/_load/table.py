@@ -1,10 +1,11 @@
-"""Loading a file into a typed table, unless it is there already."""
+"""Loading an input into a typed table, unless it is there already."""
 
 import hashlib
 import stat
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from psycopg.types.json import Jsonb
 
@@ -14,20 +15,30 @@ from popsyn_db._errors import InputError
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._project.source import Source
 
+if TYPE_CHECKING:
+    from popsyn_db._load.contents import Part
+
 # Raise this when the same file and keys would load differently.
-_READER_VERSION = 1
+_READER_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Loaded:
     id: int
     table: str  # in the schema popsyn
-    label: str  # the file as the user wrote it
+    label: str  # the file, its parts or the table, as the user wrote them
     fingerprint: str
     sha256: str
     rows: int
     columns: tuple[Column, ...]
     notes: tuple[str, ...]  # for the user; each names the file
+
+
+@dataclass(frozen=True)
+class _Input:
+    sha256: str
+    read: Callable[[list[str]], list["Part"]]  # adds notes to the list
+    has_changed: Callable[[], bool]
 
 
 def load_table(
@@ -38,74 +49,103 @@ def load_table(
     ids: Mapping[str, str],
     is_counts: bool = False,
 ) -> Loaded:
-    """Load a file, in the caller's transaction and under the caller's lock.
+    """Load an input, in the caller's transaction and under the caller's lock.
 
     `ids` maps each column that stays text to the key that named it. With `is_counts`, the marks
     and codes for "not available" are null.
     """
-    path = folder / source.file
     try:
-        state = _state(path, source.file)
-        with path.open("rb") as file:
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-        keys = {key: getattr(source, key) for key in Source.model_fields if key != "file"}
-        key = fingerprint(_READER_VERSION, sha256, keys, sorted(ids), is_counts)
+        given = _table(conn, source) if source.table else _files(source, folder, ids)
+        keys = {k: getattr(source, k) for k in Source.model_fields if k not in ("file", "table")}
+        names = source.files if len(source.files) > 1 else None  # the notes name the parts
+        key = fingerprint(_READER_VERSION, given.sha256, keys, sorted(ids), is_counts, names)
         found = execute(conn, "load.find", fingerprint=key).fetchone()
         if found is None:
             number = scalar(conn, "load.next_id")
-            rows, columns, notes = _load(conn, f"source_{number}", path, source, ids, is_counts)
-            if _state(path, source.file) != state:
-                raise InputError(f"{source.file} changed while it was being read. Try again.")
+            rows, columns, notes = _load(conn, f"source_{number}", given, source, ids, is_counts)
+            if given.has_changed():
+                raise InputError(f"{source.label} changed while it was being read. Try again.")
             found = execute(
                 conn,
                 "load.record",
                 id=number,
                 fingerprint=key,
-                sha256=sha256,
-                label=source.file,
+                sha256=given.sha256,
+                label=source.label,
                 rows=rows,
                 columns=Jsonb([asdict(column) for column in columns]),
                 notes=Jsonb(notes),
             ).fetchall()[0]
-    except FileNotFoundError:
-        raise InputError(
-            f"{source.file} does not exist: looked for {path.absolute()}. "
-            "Paths are relative to the project file."
-        ) from None
     except OSError as error:
-        raise InputError(f"{source.file} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{source.label} cannot be read: {error.strerror}.") from None
     number, rows, described, notes = found
     return Loaded(
         id=number,
         table=f"source_{number}",
-        label=source.file,
+        label=source.label,
         fingerprint=key,
-        sha256=sha256,
+        sha256=given.sha256,
         rows=rows,
         columns=tuple(Column(**column) for column in described),
         # The same content may come under another name, so stored notes have none.
-        notes=tuple(f"{source.file}: {note}" for note in notes),
+        notes=tuple(f"{source.label}: {note}" for note in notes),
     )
+
+
+def _files(source: Source, folder: Path, ids: Mapping[str, str]) -> _Input:
+    def states() -> list[tuple[int, int]]:
+        return [_state(folder / file, file) for file in source.files]
+
+    def read(notes: list[str]) -> list["Part"]:
+        from popsyn_db._load.files import read_files
+
+        return read_files(source, folder, ids, notes)
+
+    before, hashes = states(), []
+    for name in source.files:
+        with (folder / name).open("rb") as file:
+            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    sha256 = hashes[0] if len(hashes) == 1 else fingerprint(*hashes)
+    return _Input(sha256, read, lambda: states() != before)
+
+
+def _table(conn: Connection, source: Source) -> _Input:
+    from popsyn_db._load.database import find_table
+
+    table = find_table(conn, source.label)
+    digest, part = table.digest(), table.part(source.decimal or ".")
+    return _Input(digest, lambda notes: [part], lambda: table.digest() != digest)
 
 
 def _state(path: Path, label: str) -> tuple[int, int]:
     if "\0" in label:
         raise InputError(f"{label!r} is not a file's name. Remove the NUL character.")
-    status = path.stat()
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise InputError(
+            f"{label} does not exist: looked for {path.absolute()}. "
+            "Paths are relative to the project file."
+        ) from None
     if not stat.S_ISREG(status.st_mode):
         kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
-        raise InputError(f"{label} is {kind}. Name a CSV file in `file`.")
+        raise InputError(f"{label} is {kind}. Name a file, or a list of them, in `file`.")
     return status.st_size, status.st_mtime_ns
 
 
 def _load(
-    conn: Connection, name: str, path: Path, source: Source, ids: Mapping[str, str], is_counts: bool
+    conn: Connection,
+    name: str,
+    given: _Input,
+    source: Source,
+    ids: Mapping[str, str],
+    is_counts: bool,
 ) -> tuple[int, tuple[Column, ...], list[str]]:
     # Imported here: a run whose files are all loaded already has no need of Arrow.
-    from popsyn_db._load.delimited import read_delimited
+    from popsyn_db._load.parts import joined
     from popsyn_db._load.store import store
 
     notes: list[str] = []
-    contents = read_delimited(path, source, ids, notes)
+    contents = joined(given.read(notes), ids, source.replicate_weights, notes)
     rows, columns, more_notes = store(conn, name, contents, source, ids, is_counts)
     return rows, columns, notes + more_notes

@@ -9,15 +9,15 @@ from pydantic import ValidationError
 
 from popsyn_db._errors import InputError
 from popsyn_db._load import lines
-from popsyn_db._load.delimited import read_delimited
+from popsyn_db._load.files import read_files
 from popsyn_db._project.source import Source
 
 
 def read(path):
-    contents = read_delimited(path, Source(file=path.name), ["id"], [])
+    [contents] = read_files(Source(file=path.name), path.parent, ["id"], [])
     return contents.headers, [
         (int(line), [cell.strip() for cell in cells])
-        for batch in contents.batches([])
+        for batch in contents.batches(range(len(contents.headers)), [])
         for line, *cells in zip(batch.rows, *(c.to_pylist() for c in batch.columns), strict=True)
     ]
 
@@ -76,8 +76,22 @@ def test_damaged_files_are_read_alike_in_any_blocks_or_refused_by_name(tmp_path,
 
 @pytest.mark.parametrize(
     "keys",
-    [{"encoding": "hex"}, {"encoding": "x"}, {"delimiter": ";;"}, {"header_row": 0}, {"sep": ";"}],
+    [
+        {"encoding": "hex"},
+        {"encoding": "x"},
+        {"delimiter": ";;"},
+        {"header_row": 0},
+        {"sep": ";"},
+        {"header_rows": 4},
+        {"sheet": 0},
+        {"sheet": True},
+        {"table": "a.b"},
+        {"file": None},
+        {"file": []},
+        {"file": ["a", "a"]},
+        {"file": [str(n) for n in range(1001)]},
+    ],
 )
 def test_unusable_reading_keys_are_refused(keys):
     with pytest.raises(ValidationError, match=next(iter(keys))):
-        Source(file="in.csv", **keys)
+        Source(**{"file": "in.csv", **keys})

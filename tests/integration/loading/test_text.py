@@ -1,61 +1,17 @@
 """Files become typed tables, read as their author meant or refused with the cause."""
 
-import gzip
 import random
 
 import psycopg
 import pytest
-from psycopg import sql
 
-from popsyn_db._db.connection import connect
-from popsyn_db._db.queries import table
-from popsyn_db._db.upgrade import upgrade
 from popsyn_db._errors import InputError
 from popsyn_db._load import lines
 from popsyn_db._load.contents import MAX_COLUMNS
-from popsyn_db._load.table import load_table
-from popsyn_db._project.source import Source
+from tests.formats import CLEAN, ROWS, TYPES, types
 
-CLEAN = "zone,name,homes,share\n007,Liège,1200,0.25\n7,São Paulo,15,1234.5\nNA,Köln,-3,\n"
-ROWS = [("007", "Liège", 1200, 0.25), ("7", "São Paulo", 15, 1234.5), ("NA", "Köln", -3, None)]
-TYPES = ["text", "text", "bigint", "double precision"]
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 HEADER, BODY = CLEAN.split("\n", 1)
-
-
-@pytest.fixture(scope="module")
-def conn(module_database_url):
-    upgrade(module_database_url)
-    with connect(module_database_url) as conn:
-        yield conn
-
-
-@pytest.fixture
-def load(conn, tmp_path):
-    def load(content, ids=("zone",), is_counts=False, file="in.csv", **keys):
-        if content is not None:
-            (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
-        with conn.transaction():
-            asked = dict.fromkeys(ids, "zones.id")
-            return load_table(
-                conn, Source(file=file, **keys), tmp_path, ids=asked, is_counts=is_counts
-            )
-
-    with conn.transaction(force_rollback=True):
-        yield load
-
-
-@pytest.fixture
-def rows(conn):
-    def rows(loaded, numbered=False):
-        query = sql.SQL("select * from {} order by _row").format(table(loaded.table))
-        return [tuple(row)[0 if numbered else 1 :] for row in conn.execute(query)]
-
-    return rows
-
-
-def types(loaded):
-    return [column.type for column in loaded.columns]
 
 
 SILENT = {
@@ -260,18 +216,14 @@ def test_the_widest_table_loads(load, rows):
         ("zone,n\n1,é\n".encode() + b"2,\xe9\n", "line 3: this line is not UTF-8"),
         ("zone,n\n1,Crème brûlée ".encode() + b"\xe9\n", "line 2: this line is not UTF-8"),
         (b"\xef\xbb\xbfzone,n\n1,\xe9\n", "line 2: the text is not utf-8"),
-        (gzip.compress(b"zone\n1\n", mtime=0), "in.csv is a gzip archive"),
+        ("%PDF-1.7", "in.csv is a PDF document"),
         (wide(MAX_COLUMNS + 1, 1), f"the limit is {MAX_COLUMNS}"),
         (wide(MAX_COLUMNS, "twenty letters long."), "too much text"),
     ],
     ids=lambda value: ascii(value)[:30],
 )
-def test_a_bad_file_is_refused_with_its_cause_and_leaves_nothing(load, conn, content, message):
-    count = "select count(*) from pg_tables union all select count(*) from popsyn.sources"
-    before = conn.execute(count).fetchall()
-    with pytest.raises(InputError, match=message):
-        load(content)
-    assert conn.execute(count).fetchall() == before
+def test_a_bad_file_is_refused_with_its_cause_and_leaves_nothing(refused, content, message):
+    refused(message, content)
 
 
 def test_a_fault_found_while_copying_is_refused_too(load, conn, monkeypatch):
