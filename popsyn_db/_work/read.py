@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from popsyn_db._db.queries import Connection, execute
+from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.matrices import list_matrix, read_profiles
@@ -61,7 +61,7 @@ def read_unit(conn: Connection, version: int, number: int, area_index: int, resi
     area, key = _last_area, (settings.fingerprint, settings.submitted_at, area_index)
     if area is None or area.key != key:
         area = _last_area = _read_area(conn, settings, area_index, residents, key)
-    zones = execute(conn, "work.zones", unit=number, **tables).fetchall()
+    zones = conn.execute(query("work.zones", unit=number, **tables), binary=True).fetchall()
     parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
     totals = np.array([zone.households for zone in zones], np.int64)
     return Unit(
@@ -80,7 +80,8 @@ def read_unit(conn: Connection, version: int, number: int, area_index: int, resi
 
 def _read_area(conn: Connection, settings: Any, index: int, residents: bool, key: tuple[object, ...]) -> _Area:
     cells = execute(conn, "work.cells", version=settings.id).fetchall()
-    types = execute(conn, "work.area_types", area=index, **tables_of(settings.id)).fetchall()
+    listed = query("work.area_types", area=index, **tables_of(settings.id))
+    types = conn.execute(listed, binary=True).fetchall()
     profiles = read_profiles(conn, settings.id, [cell.is_sum for cell in cells])
     cells = [cell for cell in cells if (cell.of == "group_quarters") == residents]
     span = slice(cells[0].cell - 1, cells[-1].cell)
