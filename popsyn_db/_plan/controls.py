@@ -6,12 +6,12 @@ from typing import Literal
 
 from psycopg import sql
 
-from popsyn_db._columns import Column, find_column
-from popsyn_db._errors import InputError
+from popsyn_db._columns import find_column
+from popsyn_db._db.queries import execute, query
 from popsyn_db._findings import Findings
-from popsyn_db._load.table import Loaded
-from popsyn_db._plan.ids import natural_order
+from popsyn_db._plan.by import Axis, By, NumberAxis, TextAxis
 from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginal_tables import whole_column
 from popsyn_db._plan.stored_sample import Sample
 from popsyn_db._project import model
 from popsyn_db._project.expression import Expression, compile_expression
@@ -52,24 +52,26 @@ def compile_controls(inputs: Inputs, sample: Sample, findings: Findings) -> list
     specs = inputs.project.controls
     # Group quarters come last, so that each part of the population has a run of cells.
     for name in sorted(specs, key=lambda name: specs[name].of == "group_quarters"):
+        if f"marginals.{specs[name].source}" not in inputs.marginals:
+            continue  # its table's fault has been reported
         with findings.catching("controls"):
             first = controls[-1].span.stop if controls else 0
-            controls.append(_Compiler(name, inputs, sample).compile(first, findings))
+            control = _Compiler(name, inputs, sample).compile(first, findings)
+            controls += [control] if control.cells else []  # its categories may all be faulty
     cells = sum(len(control.cells) for control in controls)
     if cells > model.MAX_CELLS:
         message = f"The controls have {cells:,} cells, and the limit is {model.MAX_CELLS:,}."
         findings.add("error", "controls", f"{message} Merge categories, or check each `prefix`.")
-    findings.stop_at_errors()
+        findings.stop_at_errors()
     return controls
 
 
 class _Compiler:
     def __init__(self, name: str, inputs: Inputs, sample: Sample) -> None:
-        self.name = name
+        self.name, self.inputs, self.sample = name, inputs, sample
         self.spec = inputs.project.controls[name]
         self.source = f"marginals.{self.spec.source}"
-        self.source_spec = inputs.project.marginals[str(self.spec.source)]
-        self.marginals: Loaded = inputs.tables[self.source]
+        self.marginals = inputs.marginals[self.source]
         self.sample_file = inputs.file_of(self.spec.of)
         self.sample_columns = sample.columns_for(self.spec.of)
         self.is_of_members = self.spec.of == "persons" and inputs.project.households is not None
@@ -79,7 +81,7 @@ class _Compiler:
         if spec.total is not None:
             cells = [Cell("total", _ALWAYS, self._target(spec.total, "total"))]
         elif spec.by:
-            cells = list(self._cells_by(spec.by[0], spec.prefix or ""))
+            cells = self._cells_by(findings)
         else:
             cells = list(self._categories(findings))
         if spec.where is not None:
@@ -87,8 +89,10 @@ class _Compiler:
             both = sql.SQL("({} and {})")
             cells = [Cell(c.label, both.format(where, c.test), c.target) for c in cells]
         amount = None if spec.sum is None else self._on_record(spec.sum, "sum", "number").sql
-        level = self.source_spec.level
-        return CompiledControl(self.name, spec, self.is_of_members, self.source, level, tuple(cells), first, amount)
+        level = self.marginals.spec.level
+        return CompiledControl(
+            self.name, spec, self.is_of_members, self.source, level, tuple(cells), first, amount
+        )
 
     def _categories(self, findings: Findings) -> Iterator[Cell]:
         for label, category in (self.spec.categories or {}).items():
@@ -98,46 +102,41 @@ class _Compiler:
                 if category.target is not None:
                     yield Cell(label, test, self._target(category.target, key))
                 else:
-                    columns, file = self.marginals.columns, self.marginals.label
+                    columns, file = self.marginals.columns, self.marginals.file
                     yield Cell(
-                        label, test, _whole(find_column(columns, label, file, self._key(key)))
+                        label, test, whole_column(find_column(columns, label, file, self._key(key)))
                     )
 
-    def _cells_by(self, by: str, prefix: str) -> Iterator[Cell]:
-        value = self._on_record(by, "by", "any")
-        ids = {name.casefold() for name in self.source_spec.id}
-        columns = {
-            column.header[len(prefix) :].strip(): column
-            for column in self.marginals.columns
-            if column.header.casefold().startswith(prefix.casefold())
-            and column.header.casefold() not in {*ids, prefix.casefold()}
+    def _cells_by(self, findings: Findings) -> list[Cell]:
+        by = By(f"controls.{self.name}", self.marginals.file, [*map(self._axis, self.spec.by)])
+        totals = {
+            control.total.strip().casefold()
+            for control in self.inputs.project.controls.values()
+            if control.total and control.source == self.spec.source
         }
-        if not columns:
-            raise InputError(
-                f"{self._key('prefix')}: no column of {self.marginals.label} starts with "
-                f"{prefix!r}. Name them {prefix}LABEL, with each LABEL a value of {by}."
-            )
-        any_case = len({label.lower() for label in columns}) == len(columns)
-        for label in sorted(columns, key=natural_order):
-            if value.type == "text":
-                test = "lower({}) = lower({})" if any_case else "{} = {}"
-                yield Cell(label, sql.SQL(test).format(value.sql, label), _whole(columns[label]))
-            else:
-                number = self._as_number(label, columns[label], by)
-                as_number = "{}::integer = {}" if value.type == "boolean" else "{} = {}"
-                test_sql = sql.SQL(as_number).format(value.sql, number)
-                yield Cell(label, test_sql, _whole(columns[label]))
+        columns = self.marginals.label_columns
+        named = [column for column in columns if column.header.casefold() in totals]
+        found = by.cells(columns, self.spec.prefix or "", named, findings)
+        return [Cell(label, test, whole_column(column)) for label, test, column in found]
 
-    def _as_number(self, label: str, column: Column, by: str) -> float:
-        try:
-            number = float({"true": "1", "false": "0"}.get(label.lower(), label))
-        except ValueError:
-            raise InputError(
-                f"controls.{self.name}: {by} holds numbers, so no record can match the column "
-                f"{column.header!r} of {self.marginals.label}. Rename that column, or list the "
-                f'cells, as in: categories."{column.header}" = "{by} >= 4".'
-            ) from None
-        return int(number) if number.is_integer() else number
+    def _axis(self, text: str) -> Axis:
+        value = self._on_record(text, "by", "any")
+        if value.type != "text":
+            return NumberAxis(text, value)
+        table = self.sample.table("persons" if self.is_of_members else "households")
+        rows: sql.Composable = table
+        further = [c for c in self.sample.further_person_columns if c in value.columns]
+        if self.spec.of == "group_quarters":
+            rows = query(
+                "plan.residents",
+                households=table,
+                persons=self.sample.table("persons") if further else query("views.no_persons"),
+                columns=sql.SQL(", ").join(
+                    [sql.SQL("h.*"), *(sql.Identifier("p", c.name) for c in further)]
+                ),
+            )
+        found = execute(self.inputs.conn, "shapes.values", value=value.sql, table=rows)
+        return TextAxis(text, value, [row.value for row in found])
 
     def _key(self, key: str) -> str:
         return f"controls.{self.name}.{key}"
@@ -150,9 +149,5 @@ class _Compiler:
         )
 
     def _target(self, text: str, key: str) -> Expression:
-        columns, file = self.marginals.columns, self.marginals.label
+        columns, file = self.marginals.columns, self.marginals.file
         return compile_expression(text, columns, file=file, key=self._key(key), want="any")
-
-
-def _whole(column: Column) -> Expression:
-    return Expression(sql=sql.Identifier(column.name), type=column.type, columns=(column,))

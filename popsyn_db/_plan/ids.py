@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from typing import Literal
 
 from psycopg import sql
 
@@ -13,10 +14,17 @@ _PADDING = re.compile(r"(?<![^-])0+(?=\d)|\.0+(?![^-])")
 _SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
 
 
-def id_sql(names: Sequence[str], columns: Sequence[Column], file: str, key: str) -> sql.Composable:
+def id_sql(
+    names: Sequence[str],
+    columns: Sequence[Column],
+    file: str,
+    key: str,
+    joint: Literal["-", ":"] = "-",
+) -> sql.Composable:
     """The id made of the named columns: null if any is empty, and '' if none is named."""
     parts = [sql.Identifier(find_column(columns, name, file, key).name) for name in names]
-    joined = sql.SQL(" || '-' || ").join([sql.SQL("{}::text").format(part) for part in parts])
+    texts = [sql.SQL("nullif({}::text, '')").format(part) for part in parts]
+    joined = sql.SQL(f" || '{joint}' || ").join(texts)
     return sql.SQL('({} collate "C")').format(joined if parts else sql.Literal(""))
 
 

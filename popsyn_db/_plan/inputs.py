@@ -1,54 +1,117 @@
 """Loading every table that a project names."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+
+import psycopg
 
 from popsyn_db._db.queries import Connection
-from popsyn_db._findings import Findings
+from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._load.table import Loaded, load_table
-from popsyn_db._project.model import Project
+from popsyn_db._plan.marginal_tables import MarginalTable, open_marginals
+from popsyn_db._plan.mentions import text_columns
+from popsyn_db._project import model
 from popsyn_db._project.source import Source
 
-Ids = dict[str, tuple[str, ...]]
+
+class _Tables(dict[str, Loaded]):
+    def __missing__(self, key: str) -> Loaded:
+        # Why it could not be loaded is among the findings. The checks that need it end here.
+        raise FaultyInputs([])
 
 
 @dataclass(frozen=True)
 class Inputs:
-    project: Project
+    project: model.Project
     tables: dict[str, Loaded]  # by their key in the project file, such as marginals.census
+    marginals: dict[str, MarginalTable]  # by the same keys: those that controls use, unless faulty
+    conn: Connection  # whose transaction holds the tables
 
     def file_of(self, of: str) -> str:
         """Where the households, the persons or the group quarters are."""
         return self.tables[next(k for k in (of, "households", "persons") if k in self.tables)].label
 
 
-def load_inputs(conn: Connection, project: Project, findings: Findings) -> Inputs:
-    tables = {}
-    for key, (source, ids) in _sources(project).items():
-        asked_by = {column: f"{key}.{name}" for name, columns in ids.items() for column in columns}
-        is_counts = key.startswith("marginals.")
-        with findings.catching("files"), conn.transaction():
-            loaded = load_table(conn, source, project.folder, ids=asked_by, is_counts=is_counts)
-            tables[key] = loaded
-            for note in loaded.notes:
+def load_inputs(conn: Connection, project: model.Project, findings: Findings) -> Inputs:
+    """A faulty table is reported and left out, so that the others can still be checked."""
+    tables, marginals = _Tables(), {}
+    for key, source, ids in _sources(project):
+        with findings.catching("files"):
+            tables[key] = _load(conn, project.folder, key, source, ids)
+            for note in tables[key].notes:
                 findings.add("note", "files", note)
-    findings.stop_at_errors()
-    return Inputs(project, tables)
+    used = {control.source for control in project.controls.values()}
+    for name, spec in project.marginals.items():
+        if name in used:
+            key = f"marginals.{name}"
+            with findings.catching("files"):
+                marginals[key] = open_marginals(conn, spec, tables[key], key, findings)
+    return Inputs(project, tables, marginals, conn)
 
 
-def _sources(project: Project) -> dict[str, tuple[Source, Ids]]:
-    """Each table with its id columns; the small ones first, so that their faults show soonest."""
-    zones, households, persons = project.zones, project.households, project.persons
-    parents = {f"parents.{level}": columns for level, columns in zones.parents.items()}
-    sources: dict[str, tuple[Source, Ids]] = {
-        "zones": (zones, {"id": zones.id, "area": zones.area, **parents})
+@dataclass(frozen=True)
+class _Ids:
+    """The keys of the table at `key` whose columns are ids, and so are loaded as text."""
+
+    key: str
+    spec: model.Table
+    columns: dict[str, tuple[str, ...]]
+
+    def asked_of(self, key: str, source: Source, headers: set[str]) -> dict[str, str]:
+        """For the loader. `headers` are in lower case, and empty until the table has been seen."""
+        named = text_columns(self.columns, self.spec.columns, headers)
+        named = {name: f"{self.key}.{own}" for name, own in named.items()}
+        if isinstance(self.spec, model.Households):
+            sums = {name.casefold() for name in self.spec.sums}
+            return {name: by for name, by in named.items() if name.casefold() not in sums}
+        if not isinstance(self.spec, model.Zones) or not self.spec.lookups:
+            return named
+        # With lookups, only the headers tell which table has a column.
+        prefix = key.removeprefix("zones.lookups.").casefold() + "_"
+        found = dict.fromkeys(source.id, f"{key}.id") if isinstance(source, model.Lookup) else {}
+        for name, by in named.items():
+            for header in (name, name.casefold().removeprefix(prefix)):
+                if header.strip().casefold() in headers:
+                    found.setdefault(header, by)
+                    break
+        return found
+
+
+def _load(conn: Connection, folder: Path, key: str, source: Source, ids: _Ids) -> Loaded:
+    asked, is_counts = ids.asked_of(key, source, set()), key.startswith("marginals.")
+    with conn.transaction():
+        loaded = load_table(conn, source, folder, ids=asked, is_counts=is_counts)
+        needed = ids.asked_of(key, source, {column.header.casefold() for column in loaded.columns})
+        if needed.keys() == asked.keys():
+            return loaded
+        raise psycopg.Rollback
+    with conn.transaction():
+        return load_table(conn, source, folder, ids=needed, is_counts=is_counts)
+
+
+def _sources(project: model.Project) -> Iterator[tuple[str, Source, _Ids]]:
+    """The small tables first, so that their faults show soonest."""
+    zones = project.zones
+    columns = zone_keys(zones) | {f"lookups.{n}.on": one.on for n, one in zones.lookups.items()}
+    yield "zones", zones, _Ids("zones", zones, columns)
+    for name, lookup in zones.lookups.items():
+        yield f"zones.lookups.{name}", lookup, _Ids("zones", zones, columns)
+    tables: dict[str, model.Table | None] = {
+        **{f"marginals.{name}": spec for name, spec in project.marginals.items()},
+        "households": project.households,
+        "persons": project.persons,
+        "group_quarters": project.group_quarters,
     }
-    for name, marginals in project.marginals.items():
-        sources[f"marginals.{name}"] = marginals, {"id": marginals.id}
-    if households:
-        sources["households"] = households, {"id": households.id, "area": households.area}
-    if persons:
-        ids = {"household": persons.household, "id": persons.id, "area": persons.area}
-        sources["persons"] = persons, ids
-    if (residents := project.group_quarters) and residents.is_given:
-        sources["group_quarters"] = residents, {"id": residents.id, "area": residents.area}
-    return sources
+    for key, spec in tables.items():
+        if spec and spec.is_given:
+            own = {
+                name: getattr(spec, name, ()) for name in ("household", "id", "area", "category")
+            }
+            yield key, spec, _Ids(key, spec, own)
+
+
+def zone_keys(zones: model.Zones) -> dict[str, tuple[str, ...]]:
+    """The columns of a zone's id, its area and each parent, by their key."""
+    parents = {f"parents.{level}": columns for level, columns in zones.parents.items()}
+    return {"id": zones.id, "area": zones.area, **parents}

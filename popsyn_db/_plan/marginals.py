@@ -1,19 +1,19 @@
 """Reading the marginals as given: for each control, a number for each geography and cell."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
-from psycopg import sql
 
-from popsyn_db._columns import Column
-from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._db.queries import Connection
+from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings, counted, figure
 from popsyn_db._plan.controls import CompiledControl
-from popsyn_db._plan.ids import id_sql, match_ids
+from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.records import Records, as_loaded, number_column
+from popsyn_db._plan.marginal_tables import MarginalTable
+from popsyn_db._plan.strays import sum_among
 from popsyn_db._plan.zones import Level, Zones
-from popsyn_db._project.expression import as_number
 from popsyn_db.core._problem import Floats, Ints
 
 
@@ -26,44 +26,68 @@ def read_marginals(
 ) -> list[Floats]:
     """For each control, geographies × cells, with NaN where no number is given."""
     given = {}
-    for name, spec in inputs.project.marginals.items():
-        key = f"marginals.{name}"
+    for key, table in inputs.marginals.items():
+        level = zones.levels[zones.level_number(table.spec.level)]
         users = [control for control in controls if control.source == key]
-        if not users:
-            continue
-        records, level = as_loaded(inputs.tables[key]), zones.levels[zones.level_number(spec.level)]
-        ids = id_sql(spec.id, records.columns, records.file, f"{key}.id")
-        rows = execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
-        row_of = _rows_of_geographies(rows, level, (zones.file, records.file), findings)
-        lines = np.array([*(row.line for row in rows), 0])[row_of]
         for control in users:
-            numbers = _numbers(conn, records, control, findings)
-            given[control.name] = np.vstack([numbers, np.full(len(control.cells), np.nan)])[row_of]
-            _find_negatives(given[control.name], lines, level, control, records.file, findings)
+            given[control.name] = np.full((len(level.ids), len(control.cells)), np.nan)
+        with findings.catching("files"):
+            given |= _read(conn, table, zones, level, users, findings)
     return [given[control.name] for control in controls]
 
 
-def _numbers(
-    conn: Connection, records: Records, control: CompiledControl, findings: Findings
-) -> Floats:
-    """Rows × cells, in the file's order."""
-    values: list[sql.Composable] = []
-    texts: dict[Column, None] = {}
-    for cell in control.cells:
-        texts |= dict.fromkeys(c for c in cell.target.columns if c.type == "text")
-        value = as_number(cell.target.sql) if cell.target.type == "text" else cell.target.sql
-        cast = "{}::integer" if cell.target.type == "boolean" else "{}"
-        values.append(sql.SQL("coalesce({}::float8, 'NaN')").format(sql.SQL(cast).format(value)))
-    for column in texts:
-        number_column(conn, records, column, findings)
-    packed = query("plan.numbers", values=sql.SQL(", ").join(values), table=records.rows)
-    [[elements]] = conn.execute(packed, binary=True)
-    numbers = np.frombuffer(elements, [("size", ">i4"), ("value", ">f8")])["value"]
-    return numbers.astype(np.float64).reshape(-1, len(values))
+def _read(
+    conn: Connection,
+    table: MarginalTable,
+    zones: Zones,
+    level: Level,
+    controls: list[CompiledControl],
+    findings: Findings,
+) -> dict[str, Floats]:
+    numbers = table.read(conn, [cell.target for one in controls for cell in one.cells], findings)
+    if table.spec.id:
+        row_of = _rows_of_geographies(numbers.rows, level, (zones.file, table.file), findings)
+    else:
+        row_of = _rows_in_order([line for line, _ in numbers.rows], table, zones, level)
+    values = np.vstack([numbers.values, np.full(numbers.values.shape[1], np.nan)])[row_of]
+    if (whole := sum_among(values)) is not None:
+        findings.add(
+            "warning",
+            "totals",
+            f"{table.file}: the numbers of {level.describe(whole)}, in row "
+            f"{numbers.rows[row_of[whole]][0]}, are the sum of all the others. If that is a row of "
+            f"totals, remove it from {zones.file} or leave it out by `where`.",
+        )
+    given, first = {}, 0
+    for control in controls:
+        span = slice(first, first := first + len(control.cells))
+        given[control.name] = np.ascontiguousarray(values[:, span])
+        if control.amount is None and (given[control.name] < 0).any():  # sums can be negative
+            lines = numbers.lines[row_of, span]
+            _report_negatives(given[control.name], lines, level, control, table.file, findings)
+    return given
+
+
+def _rows_in_order(lines: list[int], table: MarginalTable, zones: Zones, level: Level) -> Ints:
+    """Each geography's place among rows that follow the zones' file, whole or after its `where`."""
+    listed = np.array(zones.listed, np.int64)
+    kept = level.of_zone[listed[listed >= 0]]
+    _, firsts = np.unique(kept, return_index=True)
+    if len(lines) == len(level.ids):
+        return np.argsort(np.argsort(firsts))
+    if len(lines) == len(listed) and level is zones.levels[0] and len(kept) == len(firsts):
+        return np.flatnonzero(listed >= 0)[firsts]
+    in_all = f" of its {len(listed):,} rows" if len(kept) < len(listed) else ""
+    raise InputError(
+        f"{table.file} has {counted(len(lines), 'row')} of numbers (rows {lines[0]} to "
+        f"{lines[-1]}), and {zones.file} gives {counted(len(level.ids), level.name)}{in_all}. "
+        f"Without {table.key}.id they are paired in order, so they must be as many. Add or remove "
+        "rows, or name the id column."
+    )
 
 
 def _rows_of_geographies(
-    rows: list[tuple[int, str | None]], level: Level, files: tuple[str, str], findings: Findings
+    rows: Sequence[tuple[int, str | None]], level: Level, files: tuple[str, str], findings: Findings
 ) -> Ints:
     """Each geography's place among the rows, or -1."""
     zones_file, file = files
@@ -107,7 +131,7 @@ def _report_unmatched(
     findings: Findings,
 ) -> None:
     zones_file, file = files
-    lacking = [f"{level.name} {one!r}" for one in level.ids if one not in matches]
+    lacking = [level.describe(g) for g, one in enumerate(level.ids) if one not in matches]
     findings.add(
         "warning",
         "ids",
@@ -127,7 +151,7 @@ def _report_unmatched(
     )
 
 
-def _find_negatives(
+def _report_negatives(
     given: Floats,
     lines: Ints,
     level: Level,
@@ -135,8 +159,6 @@ def _find_negatives(
     file: str,
     findings: Findings,
 ) -> None:
-    if control.amount is not None:
-        return  # incomes can add up to less than nothing
     negative = np.argwhere(given < 0)
     findings.add(
         "error",
@@ -145,7 +167,7 @@ def _find_negatives(
         "leave those cells free.",
         len(negative),
         (
-            f"row {lines[g]}, {level.describe(g)}, "
+            f"row {lines[g, c]}, {level.describe(g)}, "
             f"{' + '.join(column.header for column in control.cells[c].target.columns)}: "
             f"{figure(given[g, c])}"
             for g, c in negative

@@ -63,6 +63,8 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
         sample = prepare_sample(conn, inputs, findings)
     controls = compile_controls(inputs, sample, findings) if sample else []
     if zones is None or sample is None or not controls:
+        if zones is not None:
+            read_marginals(conn, inputs, zones, [], findings)  # their ids can still be checked
         raise FaultyInputs(list(findings))
     method = choose_method(project, controls, findings)
     with stage("read marginals"):

@@ -109,6 +109,8 @@ def _require_totals(
     zones: Zones, totals: Floats, marginals: list[Marginal], of: str, findings: Findings
 ) -> None:
     sources = [m.control.name for m in _covering(zones.levels[0], False, marginals)]
+    if findings.has("files") and np.isnan(totals).all():  # they are in a table that is faulty
+        findings.stop_at_errors()
     if not sources and not findings.has("controls"):  # a faulty control may be the one
         findings.add(
             "error",

@@ -7,10 +7,11 @@ from typing import SupportsIndex
 import numpy as np
 from psycopg import sql
 
-from popsyn_db._db.queries import Connection, execute, table
+from popsyn_db._db.queries import Connection, execute
 from popsyn_db._findings import Findings
 from popsyn_db._plan.ids import id_sql, match_ids, natural_order
-from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.inputs import Inputs, zone_keys
+from popsyn_db._plan.lookups import zone_records
 from popsyn_db.core._problem import Ints
 
 
@@ -21,6 +22,7 @@ class Level:
     name: str
     ids: list[str]
     of_zone: Ints  # each zone's place in ids
+    rows: Sequence[int] = ()  # where the ids are only numbers of ours, each one's row in the file
 
     @classmethod
     def grouping(cls, name: str, id_of_zone: Sequence[str]) -> "Level":
@@ -38,7 +40,8 @@ class Level:
         return parent if np.array_equal(parent[self.of_zone], coarser.of_zone) else None
 
     def describe(self, index: SupportsIndex) -> str:
-        return f"{self.name} {self.ids[index]!r}"
+        row = f" (row {self.rows[int(index)]})" if self.rows else ""
+        return f"{self.name} {self.ids[index]!r}{row}"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Zones:
     file: str
     areas: Level
     levels: list[Level]  # the zones themselves, then each parent level
+    listed: Sequence[int] = ()  # for each row of the file, its zone, or -1 if it is left out
 
     @property
     def ids(self) -> list[str]:
@@ -58,17 +62,24 @@ class Zones:
 def read_zones(conn: Connection, inputs: Inputs, findings: Findings) -> Zones:
     """In the order of their ids. A zone may have several rows, as in a crosswalk of finer ones."""
     spec, loaded = inputs.project.zones, inputs.tables["zones"]
-    keys = {"id": spec.id, "area": spec.area}
-    keys |= {f"parents.{name}": columns for name, columns in spec.parents.items()}
+    records, faulty = zone_records(conn, inputs, findings)
     names = ["zone", "area", *spec.parents]
-    ids = [id_sql(named, loaded.columns, loaded.label, f"zones.{k}") for k, named in keys.items()]
+    ids = [
+        id_sql(named, records.columns, records.file, f"zones.{key}")
+        for key, named in zone_keys(spec).items()
+    ]
+    if not spec.id:
+        # Numbered before `where`, so that a zone keeps its number whichever others are left out.
+        ids[0] = sql.SQL("(row_number() over (order by _row))::text")
     rows = execute(
-        conn, "plan.rows", values=sql.SQL(", ").join(ids), table=table(loaded.table)
+        conn, "shapes.zones", values=sql.SQL(", ").join(ids), table=records.rows
     ).fetchall()
 
     first: dict[str, tuple[int, list[str]]] = {}
     blanks, conflicts = [], []
-    for line, values in rows:
+    for line, is_kept, values in rows:
+        if not is_kept or line in faulty:
+            continue
         if None in values:
             blanks.append(f"row {line} has no {names[values.index(None)]}")
             continue
@@ -89,12 +100,17 @@ def read_zones(conn: Connection, inputs: Inputs, findings: Findings) -> Zones:
         conflicts,
     )
     if not first:
-        findings.add("error", "ids", f"{loaded.label} lists no zones. Add a row for each.")
+        mend = "Check zones.where." if spec.where else "Add a row for each."
+        findings.add("error", "ids", f"{loaded.label} lists no zones. {mend}", not faulty)
         findings.stop_at_errors()
     ordered = sorted(first, key=natural_order)
     columns = list(zip(*(first[zone][1] for zone in ordered), strict=True))
     areas, *parents = map(Level.grouping, names[1:], columns[1:])
-    return Zones(loaded.label, areas, [Level("zone", ordered, np.arange(len(ordered))), *parents])
+    lines = [] if spec.id else [first[zone][0] for zone in ordered]
+    place = {zone: number for number, zone in enumerate(ordered)}
+    listed = [place.get(row.ids[0], -1) if row.kept else -1 for row in rows]
+    zones = Level("zone", ordered, np.arange(len(ordered)), lines)
+    return Zones(loaded.label, areas, [zones, *parents], listed)
 
 
 def match_areas(

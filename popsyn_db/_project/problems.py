@@ -69,6 +69,7 @@ def across_keys(document: Table) -> Iterator[Problem]:
     yield from _escapes((), document)
     yield from _widths(document)
     yield from _sample_tables(document)
+    yield from _layouts(document)
     levels = ["zone", *_table(_table(document, "zones"), "parents")]
     for name, marginals in _tables(document, "marginals"):
         level = marginals.get("level")
@@ -126,6 +127,25 @@ def _widths(document: Table) -> Iterator[Problem]:
             yield (
                 ("zones", "area"),
                 f"must list as many columns as {table}.area ({width}), and lists {zones}",
+            )
+
+
+def _layouts(document: Table) -> Iterator[Problem]:
+    """The keys of long tables and lookups."""
+    for name, marginals in _tables(document, "marginals"):
+        if marginals.keys() & {"category", "count"}:
+            for key in ("id", "category", "count"):
+                if key not in marginals:
+                    mend = "A long table needs `id`, `category` and `count`"
+                    yield ("marginals", name, key), f"is missing. {mend}"
+    lookups = _table(_table(document, "zones"), "lookups")
+    for name in lookups:
+        on, ids = _width(lookups, name, "on"), _width(lookups, name, "id")
+        if on and ids and on != ids:
+            yield (
+                ("zones", "lookups", name, "on"),
+                f"must list as many columns as its `id` ({ids}), and lists {on}. "
+                "Cut the parts out of one column with substr, under zones.columns",
             )
 
 
@@ -198,7 +218,7 @@ def _keys_of(table: Key) -> list[str]:
             is_name = False
             continue
         found = next(_models_in(found.model_fields[str(part)].annotation), found)
-        is_name = part in ("marginals", "controls", "categories")
+        is_name = part in ("marginals", "controls", "categories", "lookups")
     return [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
 
 

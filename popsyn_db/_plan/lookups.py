@@ -1,0 +1,198 @@
+"""The zones' rows with the columns that the project derives, and that other tables add to them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from psycopg import sql
+
+from popsyn_db._columns import RESERVED, Column, sql_name
+from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._errors import InputError
+from popsyn_db._findings import Findings, counted
+from popsyn_db._plan.ids import id_sql, match_ids
+from popsyn_db._plan.inputs import Inputs, zone_keys
+from popsyn_db._plan.mentions import mentioned
+from popsyn_db._plan.records import Records, as_loaded, column_list, derived
+from popsyn_db._plan.strays import without_strays
+from popsyn_db._project import model
+from popsyn_db._project.expression import compile_expression
+
+MAX_JOINED_COLUMNS = 1500  # PostgreSQL selects up to 1,664
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The rows of zones that a lookup fails, each with the end of a sentence about it."""
+
+    key: str
+    file: str
+    lacking: dict[int, str]
+    unclear: dict[int, str]
+    is_in_where: bool  # whether zones.where depends on the lookup
+
+
+def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[Records, set[int]]:
+    """The records, with "Kept", and the rows that a lookup fails."""
+    spec, loaded = inputs.project.zones, inputs.tables["zones"]
+    records, pending, gaps = as_loaded(loaded), dict(spec.columns), []
+    for name, lookup in spec.lookups.items():
+        # A derived column waits until it is needed, so that it may use what was looked up before.
+        needed = _leading_to(lookup.on, pending, ())
+        now = {header: pending.pop(header) for header in [*pending] if header.casefold() in needed}
+        records = derived(spec.model_copy(update={"columns": now, "where": None}), records, "zones")
+        other = as_loaded(inputs.tables[f"zones.lookups.{name}"])
+        records, gap = _look_up(conn, spec, name, records, other, findings)
+        gaps.append(gap)
+    records = derived(spec.model_copy(update={"columns": pending}), records, "zones")
+    records = without_strays(conn, spec, loaded, records, findings)
+    if faulty := {line for gap in gaps for line in (*gap.lacking, *gap.unclear)}:
+        _report(conn, spec, records, gaps, findings)
+    return records, faulty
+
+
+def _leading_to(
+    names: Iterable[str], columns: dict[str, str], headers: Collection[str]
+) -> set[str]:
+    """In lower case: the names, and all that the derived `columns` among them use."""
+    found = {name.strip().casefold() for name in names}
+    for header, text in reversed(columns.items()):
+        if header.casefold() in found:
+            found.update(mentioned(text, headers))
+    return found
+
+
+def _look_up(
+    conn: Connection,
+    spec: model.Zones,
+    name: str,
+    zones: Records,
+    other: Records,
+    findings: Findings,
+) -> tuple[Records, _Gaps]:
+    lookup, key = spec.lookups[name], f"zones.lookups.{name}"
+    added = _added_columns(spec, name, zones, other, findings)
+    on = id_sql(lookup.on, zones.columns, zones.file, f"{key}.on")
+    wanted = execute(conn, "plan.ids", id=on, table=zones.rows).fetchall()
+    # Rows may differ in what the project does not use, as in a crosswalk of finer zones.
+    headers = {column.header.casefold() for column in added.values()}
+    in_where = _leading_to(mentioned(spec.where or "", headers), spec.columns, headers)
+    keys = [*zone_keys(spec).values(), *(one.on for one in spec.lookups.values())]
+    names = in_where | _leading_to(chain(*keys), spec.columns, headers)
+    used = [old for old, new in added.items() if names & {new.header.casefold(), new.name}]
+    offered = defaultdict(list)
+    for row in execute(
+        conn,
+        "shapes.lookup_rows",
+        id=id_sql(lookup.id, other.columns, other.file, f"{key}.id"),
+        values=sql.SQL(", ").join(sql.SQL("{}::text").format(sql.Identifier(c.name)) for c in used),
+        table=other.rows,
+    ):
+        offered[row.id].append(row)
+    ids = dict.fromkeys(one for _, one in wanted if one is not None)
+    matches = match_ids(ids, offered, (spec.label, other.file), findings)
+
+    gaps, pairs = _Gaps(key, other.file, {}, {}, bool(in_where & headers)), {}
+    for line, one in wanted:
+        if one not in matches:
+            gaps.lacking[line] = "has nothing to look up" if one is None else f"looks for {one!r}"
+            continue
+        first, *others = offered[matches[one]]
+        pairs[line] = first.line
+        if others:
+            values = zip(used, first.cells, others[0].cells, strict=True)
+            column, a, b = next(three for three in values if three[1] != three[2])
+            gaps.unclear[line] = (
+                f"has {column.header} {a or ''!r} in row {first.line} of {other.file} "
+                f"and {b or ''!r} in row {others[0].line}"
+            )
+    renamed = sql.SQL("{} as {}")
+    rows = query(
+        "shapes.looked_up",
+        zones=zones.rows,
+        own=column_list(zones.columns, "z"),
+        lookup=other.rows,
+        added=sql.SQL(", ").join(
+            renamed.format(sql.Identifier("l", old.name), sql.Identifier(new.name))
+            for old, new in added.items()
+        ),
+        lines=list(pairs),
+        found=list(pairs.values()),
+    )
+    return Records(f"{zones.file} with {other.file}", rows, (*zones.columns, *added.values())), gaps
+
+
+def _added_columns(
+    spec: model.Zones, name: str, zones: Records, other: Records, findings: Findings
+) -> dict[Column, Column]:
+    """Each of the lookup's columns as the zones get it: as NAME_COLUMN if its header is taken."""
+    if (count := len(zones.columns) + len(other.columns)) > MAX_JOINED_COLUMNS:
+        raise InputError(
+            f"zones.lookups.{name}: the zones would have {count:,} columns, and the limit is "
+            f"{MAX_JOINED_COLUMNS:,}. Remove those of {other.file} that the project does not use."
+        )
+    headers = {h.casefold() for h in (*spec.columns, *(column.header for column in zones.columns))}
+    taken = {*RESERVED, *map(str.lower, spec.columns), *(column.name for column in zones.columns)}
+    own = {column.header.casefold() for column in other.columns}
+    keys = {header.casefold() for header in spec.lookups[name].id}
+    added, renamed = {}, []
+    for column in other.columns:
+        header = column.header
+        while header and header.casefold() in (
+            headers if header == column.header else headers | own
+        ):
+            header = f"{name}_{header}"
+        if header != column.header and column.header.casefold() not in keys:
+            renamed.append(f"{column.header} is {header}")
+        added[column] = Column(sql_name(header or column.name, taken), header, column.type)
+        taken.add(added[column].name)
+    message = f"{other.file}: the zones have columns of these names already, so its own got others."
+    findings.add("note", "files", message, len(renamed), renamed)
+    return added
+
+
+def _report(
+    conn: Connection, spec: model.Zones, records: Records, gaps: list[_Gaps], findings: Findings
+) -> None:
+    # What could not be looked up is null, and must not make `where` drop a zone unnoticed.
+    verdict = compile_expression(
+        spec.where or "1 = 1",
+        records.columns,
+        file=records.file,
+        key="zones.where",
+        want="condition",
+    )
+    zone = id_sql(spec.id, records.columns, records.file, "zones.id")
+    rows = execute(conn, "shapes.verdicts", id=zone, verdict=verdict.sql, table=records.rows)
+    zones = [(f"zone {r.id!r} in row {r.line}" if r.id else f"row {r.line}", r) for r in rows]
+    for gap in gaps:
+        lacking = [
+            f"{name} {gap.lacking[row.line]}"
+            for name, row in zones
+            if row.line in gap.lacking
+            and (row.verdict or (row.verdict is None and gap.is_in_where))
+        ]
+        findings.add(
+            "error",
+            "ids",
+            f"{gap.file} has no row for {counted(len(lacking), 'zone')} of {spec.label}. Check "
+            f"`on` and `id` in [{gap.key}] and that both files are of the same year, or leave the "
+            "zones out by `where`.",
+            len(lacking),
+            lacking,
+        )
+        # A `where` that depends on the lookup has seen only the first of the rows.
+        unclear = [
+            f"{name} {gap.unclear[row.line]}"
+            for name, row in zones
+            if row.line in gap.unclear and (row.verdict or gap.is_in_where)
+        ]
+        findings.add(
+            "error",
+            "nesting",
+            f"{gap.file} has rows that disagree about a zone of {spec.label}. Keep one row for "
+            f"each, or list more columns in `on` and `id` of [{gap.key}].",
+            len(unclear),
+            unclear,
+        )

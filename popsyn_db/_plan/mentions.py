@@ -1,0 +1,62 @@
+"""The columns that a table's keys lead to, known from the project file before the table is."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from sqlglot import exp
+
+from popsyn_db._project.operations import FUNCTIONS
+from popsyn_db._project.syntax import CALL, ExpressionError, parse
+
+_OF_TEXT = ("substr", "left", "right", "trim", "lower", "upper", "length")
+
+
+def mentioned(text: str, headers: Collection[str] = ()) -> list[str]:
+    """The names in an expression, in lower case. `headers` are those known so far, likewise."""
+    return [node.name.strip().casefold() for node in _columns_in(text, headers)]
+
+
+def text_columns(
+    keys: Mapping[str, tuple[str, ...]], derived: dict[str, str], headers: Collection[str] = ()
+) -> dict[str, str]:
+    """The columns that the ids at `keys` are spelled from, each with the key that names it.
+
+    A column that only takes part in a test or in arithmetic is not one: it stays a number.
+    """
+    wanted = {name: key for key, names in keys.items() for name in names}
+    for header, text in reversed(derived.items()):
+        uses = [name for name in wanted if name.strip().casefold() == header.casefold()]
+        for name in uses:
+            del wanted[name]
+        for node in _columns_in(text, headers) if uses else ():
+            if _is_spelled_out(node):
+                wanted.setdefault(node.name, f"columns.{header}")
+    return wanted
+
+
+def _columns_in(text: str, headers: Collection[str]) -> Iterator[exp.Column]:
+    if text.strip().casefold() in headers:
+        return iter([exp.Column(this=exp.Identifier(this=text.strip()))])
+    try:
+        return parse(text, headers, FUNCTIONS).find_all(exp.Column)
+    except ExpressionError:
+        return iter(())  # compiling it will say what is wrong
+
+
+def _is_spelled_out(node: exp.Expr) -> bool:
+    """Whether the value's characters matter, or pass unchanged into the result."""
+    while (parent := node.parent) is not None:
+        if isinstance(parent, exp.Anonymous):
+            name, is_first = parent.name.removeprefix(CALL), node is parent.expressions[0]
+            if name in _OF_TEXT:
+                return is_first
+            passes = name in ("", "coalesce") or (name == "nullif" and is_first)
+        elif isinstance(parent, exp.DPipe):
+            return True
+        elif isinstance(parent, exp.Cast):
+            return parent.to.this == exp.DType.TEXT
+        else:
+            passes = isinstance(parent, exp.Case | exp.If) and node.arg_key != "this"
+        if not passes:
+            return False
+        node = parent
+    return True
