@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -56,7 +55,7 @@ class Stream:
 
 def unpacked(path: Path, label: str, entry: str | None) -> list[Stream]:
     """The file itself, or the data that it holds: several only for a national PUMS file."""
-    whole, size = Stream(label, partial(path.open, "rb")), path.stat().st_size
+    whole, size = Stream(label, lambda: path.open("rb")), path.stat().st_size
     if whole.start().startswith(ZIP):
         with refusing_damage(label), zipfile.ZipFile(path) as archive:
             entries = archive.infolist()

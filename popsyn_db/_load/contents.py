@@ -32,8 +32,8 @@ class Part:
     batches: Callable[[Sequence[int], list[str]], Batches]
     # The decimal marks that are usual in this format. With one, it settles 1,234 and 1.234.
     usual_decimals: str = "."
-    # Whether it stores numbers as such. They are spelled with the key `decimal`, or else a point.
-    is_typed: bool = False
+    # Whether it stores fractions as numbers. They are spelled with `decimal`, or else a point.
+    stores_fractions: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Contents:
     headers: tuple[str, ...]
     batches: Callable[[list[str]], Batches]
     usual_decimals: str
-    is_typed: bool
+    stores_fractions: bool
     locate: Callable[[int], str]  # a row's number as the user would look for it
 
 

@@ -22,12 +22,12 @@ BATCH_BYTES = 1 << 21
 
 _NAME = r'\s*("(?:[^"\0]|"")+"|[^."\0]+?)\s*'
 # By type: a value that sorts as a number and prints as it would be typed.
-_NUMBERS = {
-    **dict.fromkeys(("int2", "int4", "int8"), "{}"),
+_FRACTIONS = {
     "float4": "nullif({}::text::float8, 'NaN')",
     "float8": "nullif({}, 'NaN')",
     **dict.fromkeys(("numeric", "money"), "trim_scale(nullif({}::numeric, 'NaN'))"),
 }
+_NUMBERS = _FRACTIONS | dict.fromkeys(("int2", "int4", "int8"), "{}")
 _TEXTS = {"array": "to_json({})::text", "timestamp": "replace({}::text, ' 00:00:00', '')"}
 
 
@@ -56,7 +56,8 @@ class UserTable:
                     done += len(columns[0])
 
         headers = tuple(unicodedata.normalize("NFC", name).strip() for name, _ in self.columns)
-        return Part(self.label, headers, batches, is_typed=True)
+        stores_fractions = any(kind in _FRACTIONS for _, kind in self.columns)
+        return Part(self.label, headers, batches, stores_fractions=stores_fractions)
 
     def _copy_out(self, columns: list[tuple[str, str]], decimal: str, file: IO[bytes]) -> list[int]:
         """Write the sorted rows as CSV. Returns the sizes of blocks of whole rows."""
@@ -69,7 +70,11 @@ class UserTable:
             texts.append(
                 sql.SQL("replace({}::text, '.', {})").format(alias, decimal) if is_marked else alias
             )
-        lists = {"values": values, "texts": texts, "names": names}
+        lists: dict[str, Sequence[sql.Composable]] = {
+            "values": values,
+            "texts": texts,
+            "names": names,
+        }
         joined = {key: sql.SQL(", ").join(items) for key, items in lists.items()}
         statement, sizes = query("load.copy_out", table=self.name, **joined), [0]
         with self._reading(), self.conn.cursor().copy(statement) as copy:

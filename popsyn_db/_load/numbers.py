@@ -45,7 +45,8 @@ def looks_like_number(cell: str) -> bool:
 
 def characters(values: pa.StringArray) -> bytes:
     """All the values end to end, for quick tests of what they are made of."""
-    start, end = _offsets(values)[[0, -1]]
+    offsets = _offsets(values)
+    start, end = int(offsets[0]), int(offsets[-1])
     return bytes(values.buffers()[2][start:end]) if end > start else b""
 
 
@@ -54,7 +55,8 @@ def _offsets(values: pa.StringArray) -> np.ndarray:
 
 
 def longest(values: pa.StringArray) -> int:
-    return int(np.diff(_offsets(values)).max(initial=0))
+    offsets = _offsets(values)
+    return int((offsets[1:] - offsets[:-1]).max(initial=0))
 
 
 def plain_kind(values: pa.StringArray) -> Kind | None:

@@ -23,6 +23,7 @@ _BATCH_ROWS = 1 << 14  # a few columns may hold long text
 def read_parquet(stream: Stream, decimal: str) -> Part:
     with _opened(stream) as file:
         every, rows = file.schema_arrow.names, file.metadata.num_rows
+        stores_fractions = any(map(_holds_fractions, file.schema_arrow.types))
     # pandas stores the row numbers of a filtered frame under this name.
     kept = [place for place, name in enumerate(every) if name != "__index_level_0__"]
     if len(kept) > MAX_COLUMNS:
@@ -53,7 +54,7 @@ def read_parquet(stream: Stream, decimal: str) -> Part:
                 done += len(batch)
 
     headers = tuple(unicodedata.normalize("NFC", every[place]).strip() for place in kept)
-    return Part(stream.label, headers, batches, is_typed=True)
+    return Part(stream.label, headers, batches, stores_fractions=stores_fractions)
 
 
 @contextmanager
@@ -74,11 +75,15 @@ def _opened(stream: Stream) -> Iterator[pq.ParquetFile]:
             ) from None
 
 
+def _holds_fractions(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+
+
 def _as_text(values: pa.Array, decimal: str) -> pa.StringArray:
     kind = values.type
     if pa.types.is_dictionary(kind):
         return _as_text(values.dictionary_decode(), decimal)
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+    if _holds_fractions(kind):
         text = _floats(values) if pa.types.is_floating(kind) else _decimals(values)
         return text if decimal == "." else pc.replace_substring(text, ".", decimal)
     if pa.types.is_timestamp(kind):

@@ -63,7 +63,7 @@ def joined(
         headers=tuple(parts[0].headers[place] for place in places[0]),
         batches=batches,
         usual_decimals=max((part.usual_decimals for part in parts), key=len),
-        is_typed=any(part.is_typed for part in parts),
+        stores_fractions=any(part.stores_fractions for part in parts),
         locate=locate,
     )
 

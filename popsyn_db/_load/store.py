@@ -3,7 +3,7 @@
 import selectors
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from itertools import chain
+from itertools import chain, islice
 
 import psycopg
 import pyarrow as pa
@@ -17,6 +17,9 @@ from popsyn_db._load.contents import Batch, Contents
 from popsyn_db._load.numbers import Kind
 from popsyn_db._load.survey import Cells, Reading, Survey
 from popsyn_db._project.source import Source
+
+# Rare values often widen a type a little way in, and starting again would double the work.
+_BATCHES_AHEAD = 4
 
 _TYPES: dict[Kind, SqlType] = {
     Kind.WHOLE: "bigint",
@@ -35,7 +38,7 @@ def store(
 ) -> tuple[int, tuple[Column, ...], list[str]]:
     """Make and fill the table `name`. Returns its number of rows, its columns and the notes.
 
-    The first batch nearly always shows the types. If a later one does not fit them, the rest is
+    The first batches nearly always show the types. If a later one does not fit them, the rest is
     only surveyed and the copy starts again, so no file is read more than twice.
     """
     label, named = source.label, _named(contents.headers)
@@ -45,7 +48,7 @@ def store(
         notes: list[str] = []
         with closing(contents.batches(notes)) as batches, conn.transaction():
             surveyed = ((batch, survey.add(batch)) for batch in batches)
-            if (first := next(surveyed, None)) is None:
+            if not (first := list(islice(surveyed, _BATCHES_AHEAD))):
                 raise InputError(f"{label} has a header but no rows under it. Export it again.")
             reading = survey.reading()
             columns = tuple(
@@ -53,7 +56,7 @@ def store(
                 for place, kind in reading.kinds.items()
             )
             _create(conn, name, columns, label)
-            rows = _copy(conn, name, columns, chain([first], surveyed), survey, label)
+            rows = _copy(conn, name, columns, chain(first, surveyed), survey, label)
             notes += survey.verdict(label)
             if survey.reading() != reading or rows is None:
                 raise psycopg.Rollback

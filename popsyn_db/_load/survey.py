@@ -170,7 +170,7 @@ class Survey:
         """The marks under which alone some column is all numbers."""
         shown = "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in self._seen))
         # A stored 1.234 must not become 1234 because some text has a decimal comma.
-        return DECIMALS if shown == "," and self._contents.is_typed else shown
+        return DECIMALS if shown == "," and self._contents.stores_fractions else shown
 
     def _judge_decimal(self, label: str) -> list[str]:
         shown, usual = self._decimals_shown(), self._contents.usual_decimals

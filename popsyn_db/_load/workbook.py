@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from typing import IO
@@ -41,6 +41,8 @@ def read_workbook(
                 f"{stream.label} is a damaged workbook ({error}). Open it and save it again."
             ) from None
     data = _as_csv(sheet, source.decimal or ".")
+    cells = (cell for row in _rows(sheet) for cell in row)
+    stores_fractions = any(isinstance(cell, float) and not cell.is_integer() for cell in cells)
     as_text = archives.Stream(f"{stream.label}, sheet {sheet.name!r}", lambda: io.BytesIO(data))
     keys = source.model_copy(update={"delimiter": ",", "encoding": "utf-8"})
     part = read_delimited(as_text, keys, [name.replace("\n", _BREAK) for name in wanted], notes)
@@ -50,7 +52,7 @@ def read_workbook(
             yield Batch(batch.rows, [pc.replace_substring(c, _BREAK, "\n") for c in batch.columns])
 
     headers = tuple(header.replace(_BREAK, "\n") for header in part.headers)
-    return replace(part, headers=headers, batches=batches, is_typed=True)
+    return replace(part, headers=headers, batches=batches, stores_fractions=stores_fractions)
 
 
 def _check(file: IO[bytes], label: str) -> None:
@@ -119,14 +121,15 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
 
 
+def _rows(sheet: CalamineSheet) -> Iterable[Sequence[object]]:
+    return sheet.iter_rows() if sheet.start else ()  # calamine cannot iterate over an empty sheet
+
+
 def _as_csv(sheet: CalamineSheet, decimal: str) -> bytes:
-    data = io.BytesIO()
-    if sheet.start is not None:  # iter_rows panics on an empty sheet
-        text = io.TextIOWrapper(data, "utf-8", newline="", write_through=True)
-        rows = ([_spelled(cell, decimal) for cell in row] for row in sheet.iter_rows())
+    with io.TextIOWrapper(data := io.BytesIO(), "utf-8", newline="", write_through=True) as text:
+        rows = ([_spelled(cell, decimal) for cell in row] for row in _rows(sheet))
         csv.writer(text, lineterminator="\n").writerows(rows)
-        text.detach()
-    return data.getvalue()
+        return data.getvalue()
 
 
 def _spelled(cell: object, decimal: str) -> str:

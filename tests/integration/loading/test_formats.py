@@ -176,6 +176,12 @@ def test_a_decimal_comma_in_text_changes_no_stored_number(load, rows):
         assert rows(load(content, decimal=",")) == [("z", 1.234, 0.5)]
 
 
+def test_numbers_typed_as_text_show_their_decimal_mark(load, rows):
+    table = [("zone", "a", "b", "c"), ("z", "1.200", "0,5", 3)]
+    for content in (workbook(S=table), parquet(table[0], table[1:])):
+        assert rows(load(content)) == [("z", 1200, 0.5, 3)]
+
+
 def test_parquet_types_become_numbers_or_plain_text(load, rows):
     columns = {
         "zone": ([41003010200.0, 7.0], ["41003010200", "7"]),
