@@ -88,7 +88,7 @@ Axis = NumberAxis | TextAxis
 
 
 def folded(label: str) -> str:
-    return unicodedata.normalize("NFC", label).strip().casefold()
+    return unicodedata.normalize("NFKC", label).strip().casefold()
 
 
 def _loose(label: str) -> Range | str:
@@ -127,6 +127,10 @@ class By:
                 f"{' but a total' if sums else ''} starts with {prefix!r}. Name them {prefix}"
                 f"{':'.join('LABEL' for _ in self.axes)}, with each LABEL a value of {self._named}."
             )
+        if len(set(map(folded, parts))) == len(parts):
+            # No two cells differ only in letter case, so neither do the M of M:1 and the m of m:2.
+            first: dict[str, str] = {}
+            parts = {k: tuple(first.setdefault(folded(p), p) for p in v) for k, v in parts.items()}
         tests = []
         for axis, labels in zip(self.axes, zip(*parts.values(), strict=True), strict=True):
             tests.append(axis.tests(set(labels)))

@@ -53,6 +53,8 @@ class LongTable:
                 f"{key}.category: {records.file} has more than {MAX_LABELS:,} labels, which is the "
                 "limit. Check that `category` names the right columns, or pick rows by `where`."
             )
+        if not spellings:
+            raise InputError(f"{key}.category: no row of {records.file} has a label. Fill them in.")
         groups = [spellings[one] for one in sorted(spellings, key=natural_order)]
         place_of = {spelling: place for place, group in enumerate(groups) for spelling in group}
         # A capital keeps these names from matching anything that the user writes.

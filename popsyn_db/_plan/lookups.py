@@ -15,9 +15,8 @@ from popsyn_db._plan.ids import id_sql, match_ids
 from popsyn_db._plan.inputs import Inputs, zone_keys
 from popsyn_db._plan.mentions import mentioned
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
-from popsyn_db._plan.strays import without_strays
+from popsyn_db._plan.strays import report_undecided, verdict_sql, without_strays
 from popsyn_db._project import model
-from popsyn_db._project.expression import compile_expression
 
 MAX_JOINED_COLUMNS = 1500  # PostgreSQL selects up to 1,664
 
@@ -47,6 +46,7 @@ def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[
         gaps.append(gap)
     records = derived(spec.model_copy(update={"columns": pending}), records, "zones")
     records = without_strays(conn, spec, loaded, records, findings)
+    report_undecided(conn, spec, records, "zones", findings)
     if faulty := {line for gap in gaps for line in (*gap.lacking, *gap.unclear)}:
         _report(conn, spec, records, gaps, findings)
     return records, faulty
@@ -156,15 +156,9 @@ def _report(
     conn: Connection, spec: model.Zones, records: Records, gaps: list[_Gaps], findings: Findings
 ) -> None:
     # What could not be looked up is null, and must not make `where` drop a zone unnoticed.
-    verdict = compile_expression(
-        spec.where or "1 = 1",
-        records.columns,
-        file=records.file,
-        key="zones.where",
-        want="condition",
-    )
+    verdict = verdict_sql(spec, records, "zones")
     zone = id_sql(spec.id, records.columns, records.file, "zones.id")
-    rows = execute(conn, "shapes.verdicts", id=zone, verdict=verdict.sql, table=records.rows)
+    rows = execute(conn, "shapes.verdicts", id=zone, verdict=verdict, table=records.rows)
     zones = [(f"zone {r.id!r} in row {r.line}" if r.id else f"row {r.line}", r) for r in rows]
     for gap in gaps:
         lacking = [

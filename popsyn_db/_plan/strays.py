@@ -1,4 +1,4 @@
-"""Rows of zones and marginals that stand for no place: a header written again, or totals."""
+"""Rows left out of zones and marginals: repeated headers, totals, and blanks in `where`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,7 @@ from popsyn_db._load.table import Loaded
 from popsyn_db._plan.mentions import text_columns
 from popsyn_db._plan.records import Records
 from popsyn_db._project import model
+from popsyn_db._project.expression import compile_expression
 from popsyn_db.core._problem import Floats
 
 TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "all", "totaal", "totale", "gesamt")
@@ -43,6 +44,33 @@ def without_strays(
     if not found:
         return records
     return filtered(records, sql.SQL("_row <> all({})").format([row.line for row in found]))
+
+
+def report_undecided(
+    conn: Connection, spec: model.Table, records: Records, key: str, findings: Findings
+) -> None:
+    """A place that `where` leaves out for want of a value is more likely a slip than a choice."""
+    if spec.where is None:
+        return
+    found = execute(
+        conn, "shapes.undecided", verdict=verdict_sql(spec, records, key), table=records.rows
+    ).fetchall()
+    findings.add(
+        "warning",
+        "values",
+        f"{spec.label}: left out rows for which {key}.where is neither true nor false, as a value "
+        "is empty or no number. Mend them or, if that is meant, say so with coalesce.",
+        found[0].rows if found else 0,
+        (f"row {row.line}" for row in found),
+    )
+
+
+def verdict_sql(spec: model.Table, records: Records, key: str) -> sql.Composable:
+    """Unlike "Kept", null where the table's `where` is."""
+    text, key = spec.where or "1 = 1", f"{key}.where"
+    return compile_expression(
+        text, records.columns, file=records.file, key=key, want="condition"
+    ).sql
 
 
 def filtered(records: Records, condition: sql.Composable) -> Records:

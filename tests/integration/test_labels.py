@@ -3,7 +3,7 @@
 import pytest
 
 from popsyn_db import InputError
-from tests.region import HOUSEHOLDS, TOTAL
+from tests.region import TOTAL
 
 EACH = {"h1": 1, "h2": 2, "h3": 3, "h4": 4}
 
@@ -17,7 +17,7 @@ def control(town, by, headers, numbers, prefix="", more=""):
     ("prefix", "headers"),
     [
         ("", "owner:1,owner:2-9,renter:under 3,renter:3 or more"),
-        ("", "Owner_1,Owner_2-9,Renter_1_2,Renter_3plus"),
+        ("", "OWNER_1,Owner_2-9,Renter_1_2,Renter_3plus"),
         ("", "owner1,owner2_9,renter1_2,renter3+"),
         ("t:", "t:owner:1,t:owner:2,t:renter:2,t:renter:4"),
     ],
@@ -63,8 +63,5 @@ def test_totals_under_the_prefix_are_no_cells(town):
 
 
 def test_a_misspelled_label_is_named_with_the_value_that_is_left_over(town):
-    town.write(households=HOUSEHOLDS)
-    [*warnings] = (
-        control(town, "tenure", "total,owner,rented", "5,3,2", more=TOTAL).run().warnings()
-    )
+    warnings = control(town, "tenure", "total,owner,rented", "5,3,2", more=TOTAL).run().warnings()
     assert any("['renter']" in warning and "'rented'" in warning for warning in warnings)

@@ -147,6 +147,13 @@ def test_marginals_without_ids_follow_the_zones_file_before_or_after_its_filter(
     assert placed(town) == [("x", 3), ("z", 1)]
 
 
+def test_a_zone_that_where_cannot_judge_is_named(town):
+    town.write(zones="area,pop\nA,9\nA,n/a\nA,0", marginals=HEADER + "\n1,1,0,0" * 3)
+    [warning] = town.configure(tables=SAMPLE + IN_ORDER % 'where = "pop > 0"').run().warnings()
+    assert "neither true nor false" in warning
+    assert warning.endswith("coalesce.\n  - row 3")
+
+
 def test_other_numbers_of_rows_are_refused(town):
     town.write(zones="area\nA\nA", marginals=HEADER + "\n1,1,0,0")
     with pytest.raises(InputError, match=r"has 1 row of .* gives 2 zones") as refused:
