@@ -1,0 +1,1 @@
+"""Writing a project file for the Census files in a folder."""

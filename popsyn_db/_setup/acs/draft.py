@@ -1,0 +1,81 @@
+"""A project file in the making, and what to tell the user about it."""
+
+import re
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import tomlkit
+
+_WIDTH = 100
+
+
+class Draft:
+    def __init__(self, name: str) -> None:
+        self.top: dict[str, Any] = {"name": name}
+        self.found: list[str] = []
+        self.chosen: list[str] = []
+        self.left_out: list[str] = []
+        self.wanted: list[str] = []  # it runs without these
+        self.missing: list[str] = []
+        self._tables: list[str] = []
+
+    def add(
+        self, name: str, keys: Mapping[str, Any], about: str = "", *, is_ready: bool = True
+    ) -> None:
+        """Keys may be dotted, and those without a value are left out. Unready, it is comments."""
+        lines = [f"[{name}]", *_assignments(keys)]
+        lines = lines if is_ready else [f"# {line}" for line in lines]
+        self._tables.append("\n".join([*_comment(about), *lines]))
+
+    def text(self) -> str:
+        head = _comment("Written by `popsyn init acs`. Edit it freely; paths are relative to it.")
+        for title, notes in (
+            ("IT WILL NOT RUN YET. What it misses:", self.missing),
+            ("Left out:", self.left_out),
+        ):
+            if notes:
+                head += ["#", f"# {title}"]
+                head += [line for note in notes for line in _comment(note, "- ")]
+        parts = ["\n".join(head), "\n".join(_assignments(self.top)), *self._tables]
+        return "\n\n".join(parts) + "\n"
+
+    def report(self) -> str:
+        groups = {
+            "Found": self.found,
+            "Chose": self.chosen,
+            "Left out": self.left_out,
+            "Could be added": self.wanted,
+            "Missing": self.missing,
+        }
+        return "\n".join(
+            "\n  - ".join([f"{title}:", *notes]) for title, notes in groups.items() if notes
+        )
+
+
+def listed(names: Iterable[str], most: int = 6) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _assignments(keys: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_value(value)}" for key, value in keys.items() if value]
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_assignments(value)) + " }"
+    is_single = isinstance(value, list) and len(value) == 1
+    return tomlkit.item(value[0] if is_single else value).as_string()
+
+
+def _comment(text: str, bullet: str = "") -> list[str]:
+    return textwrap.wrap(
+        re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text),
+        _WIDTH,
+        initial_indent=f"# {bullet}",
+        subsequent_indent="# " + " " * len(bullet),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
