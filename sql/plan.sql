@@ -1,11 +1,7 @@
 -- Planning a version: reading zones and marginals, and collapsing the sample into types.
 
--- name: rows
--- Values of one type for each row of a loaded table, in the file's order.
-select _row as line, array[{values}] as values from {table} order by _row;
-
 -- name: numbers
--- As rows, for numpy: the elements of each array, in PostgreSQL's binary form, end to end.
+-- For numpy, in the file's order: the elements of each array, in PostgreSQL's binary form, end to end.
 select string_agg(substring(array_send(array[{values}]) from 21), '' order by _row) from {table};
 
 -- name: ids

@@ -190,8 +190,18 @@ def upgrade() -> None:
             nullable=False,
             comment="Hash of the content and of how it was read.",
         ),
-        sa.Column("sha256", sa.Text(), nullable=False, comment="SHA-256 of the file."),
-        sa.Column("label", sa.Text(), nullable=False, comment="The file, as the project named it."),
+        sa.Column(
+            "sha256",
+            sa.Text(),
+            nullable=False,
+            comment="SHA-256 of the file, of its parts' hashes, or of a table's rows.",
+        ),
+        sa.Column(
+            "label",
+            sa.Text(),
+            nullable=False,
+            comment="The file or table, as the project named it.",
+        ),
         sa.Column("rows", sa.BigInteger(), nullable=False, comment="Rows loaded."),
         sa.Column(
             "columns",

@@ -61,7 +61,10 @@ def _twins(demand: Demand, types: Types) -> Iterator[_Gap]:
     for twins in alike.values():
         (fine, fine_name, parts), *others = sorted(twins, key=lambda one: -len(one[0].level.ids))
         for coarse, name, wholes in others:
-            if coarse.control is fine.control or (parent := fine.level.parents_in(coarse.level)) is None:
+            if (
+                coarse.control is fine.control
+                or (parent := fine.level.parents_in(coarse.level)) is None
+            ):
                 continue
             sums = np.bincount(parent, parts, len(wholes))
             for g in np.flatnonzero(abs(sums - wholes) > _APART):
@@ -93,7 +96,11 @@ def _beyond_households(demand: Demand, types: Types) -> Iterator[_Gap]:
         wanted = targets.sum(axis=1)
         gap = np.maximum(least - wanted, wanted - most) * (households > 0)
         for g in np.flatnonzero(gap > _APART):
-            limit = f"at least {figure(least[g])}" if wanted[g] < least[g] else f"at most {figure(most[g])}"
+            limit = (
+                f"at least {figure(least[g])}"
+                if wanted[g] < least[g]
+                else f"at most {figure(most[g])}"
+            )
             said = f"{m.control.name} adds up to {figure(wanted[g])}, but they give {limit}"
             yield gap[g], f"{m.level.describe(g)}: {said}"
 

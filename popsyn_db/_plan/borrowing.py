@@ -108,7 +108,7 @@ def _rows_of(matrix: sparse.csc_array, column: int) -> Ints:
 
 
 def _zero_cells(types: Types, own_weights: Floats, records: float) -> Ints:
-    missing = np.flatnonzero(own_weights @ types.members == 0)
+    missing = np.flatnonzero((own_weights @ types.members == 0) & (types.profiles.region_share > 0))
     likeliest = missing[np.argsort(-types.profiles.region_share[missing], kind="stable")]
     return likeliest[: max(_MIN_PROFILES, int(records) // _RECORDS_A_PROFILE)]
 

@@ -76,7 +76,9 @@ def households_of(
             own = _weight(conn, residents, records, "group_quarters", findings)
             weight = sql.SQL("case when {} then {} else {} end").format(is_resident, own, weight)
     has_size = key == "households" and any(c.name == "np" and c.is_number for c in records.columns)
-    records = _keyed(spec, records, key, weight, is_resident, "coalesce(np = 0, false)" if has_size else "false")
+    records = _keyed(
+        spec, records, key, weight, is_resident, "coalesce(np = 0, false)" if has_size else "false"
+    )
     if not residents or not residents.is_given:
         return records
     key = "group_quarters"
@@ -105,7 +107,9 @@ def _keyed(
     numbered = query("sample.row_as_id", prefix="gq-" if key == "group_quarters" else "")
     return records.adding(
         {
-            "_id": id_sql(spec.id, records.columns, records.file, f"{key}.id") if spec.id else numbered,
+            "_id": id_sql(spec.id, records.columns, records.file, f"{key}.id")
+            if spec.id
+            else numbered,
             "_area": id_sql(spec.area, records.columns, records.file, f"{key}.area"),
             "_weight": sql.SQL("({})::double precision").format(weight),
             "_resident": is_resident,
@@ -127,7 +131,9 @@ def _stacked(households: Records, residents: Records) -> Records:
         has = {column.name for column in records.columns}
         values = [
             sql.SQL("{}::{} as {}").format(
-                sql.Identifier(name) if name in has else sql.NULL, sql.SQL(c.type), sql.Identifier(name)
+                sql.Identifier(name) if name in has else sql.NULL,
+                sql.SQL(c.type),
+                sql.Identifier(name),
             )
             for name, c in columns.items()
         ]
@@ -135,4 +141,6 @@ def _stacked(households: Records, residents: Records) -> Records:
         return sql.SQL("select {} from {} r where {}").format(listed, records.rows, sql.SQL(kept))
 
     both_rows = selected(households, "_row", "true"), selected(residents, "-_row", '"Kept"')
-    return Records(households.file, sql.SQL("({} union all {})").format(*both_rows), tuple(columns.values()))
+    return Records(
+        households.file, sql.SQL("({} union all {})").format(*both_rows), tuple(columns.values())
+    )

@@ -19,7 +19,9 @@ def report_coverage(types: Types, controls: list[CompiledControl], findings: Fin
         if control.spec.total is not None:
             continue
         in_none, in_several = types.coverage(control)
-        noun = "resident" if control.spec.of == "group_quarters" else f"sample {control.spec.of[:-1]}"
+        noun = (
+            "resident" if control.spec.of == "group_quarters" else f"sample {control.spec.of[:-1]}"
+        )
         if in_none and control.spec.where is None:
             # A few records left out are likely a slip; a third of them, a choice.
             is_meant = in_none > 0.3 * types.records_of(control).sum()

@@ -134,7 +134,7 @@ def _report_unmatched(
     lacking = [level.describe(g) for g, one in enumerate(level.ids) if one not in matches]
     findings.add(
         "warning",
-        "ids",
+        "missing rows",
         f"{file} has no row for {counted(len(lacking), level.name)} of {zones_file}, "
         "so its controls are free there.",
         len(lacking),

@@ -45,11 +45,14 @@ def _suits_ipu(control: CompiledControl) -> bool:
     return control.level == "zone" and (control.spec.total is None or is_household_total)
 
 
-def report_stuck(types: Types, controls: list[CompiledControl], findings: Findings) -> None:
+def report_stuck(
+    types: Types, controls: list[CompiledControl], has_swaps: bool, findings: Findings
+) -> None:
+    """Swaps still aim at these cells, so with them it is only the weights that miss."""
     names = [f"{control.name}, {cell.label}" for control in controls for cell in control.cells]
     stuck = stuck_cells(types.members, types.profiles.cells, types.profiles.is_person)
     findings.add(
-        "warning",
+        "note" if has_swaps else "warning",
         "method",
         "IPU cannot move the weights towards these cells: their persons are all persons, or live "
         "in one kind of household only. Use the method entropy, or merge categories.",

@@ -117,7 +117,8 @@ class _Planner:
         report_conflicts(demand, types, findings)
         report_sparse_cells(demand, types, supply, findings)
         if self.method.startswith("ipu") and not residents:
-            report_stuck(types, [control for control, _ in given], findings)
+            has_swaps = self.method == "ipu" and project.draw
+            report_stuck(types, [control for control, _ in given], has_swaps, findings)
 
         bounds = None
         if project.bounds is not None and not residents:

@@ -52,7 +52,9 @@ def reconcile(zones: Zones, marginals: list[Marginal], of: str, findings: Findin
         finer = [] if of_members else [(zones.levels[0], totals.astype(np.float64))]
         for level in sorted(zones.levels, key=lambda level: -len(level.ids)):
             from_below = _summed_from(finer, level)
-            total = np.where(np.isnan(from_below), _own_totals(level, of_members, marginals), from_below)
+            total = np.where(
+                np.isnan(from_below), _own_totals(level, of_members, marginals), from_below
+            )
             finer.append((level, total))
             is_zone = level is zones.levels[0]
             expected = given_totals if is_zone and not of_members else total

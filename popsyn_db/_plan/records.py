@@ -54,7 +54,9 @@ def derived(spec: Table, records: Records, key: str) -> Records:
     for header, text in spec.columns.items():
         own_key = f"{key}.columns.{header}"
         name = records.new_name(header, own_key)
-        value = compile_expression(text, records.columns, file=records.file, key=own_key, want="any")
+        value = compile_expression(
+            text, records.columns, file=records.file, key=own_key, want="any"
+        )
         typed = sql.SQL("{}::{}").format(value.sql, sql.SQL(value.type))
         records = records.adding({name: typed}, Column(name, header, value.type))
     # Users' columns are in lower case, so a capital keeps this one apart.

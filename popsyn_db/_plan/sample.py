@@ -46,7 +46,9 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
 
 def _create(conn: Connection, inputs: Inputs, key: str) -> None:
     findings, members = Findings(), members_of(inputs)
-    link_persons(conn, households_of(conn, inputs, members, Findings(), linked=False), members, findings)
+    link_persons(
+        conn, households_of(conn, inputs, members, Findings(), linked=False), members, findings
+    )
     households = households_of(conn, inputs, members, findings, linked=True)
     judge_records(conn, inputs, households, members is not None, findings)
 

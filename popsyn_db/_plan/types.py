@@ -71,7 +71,9 @@ def collapse(
         kinds.append(([c for c in controls if c.spec.of == "group_quarters"], rows))
     records = sql.SQL(" union all ").join(_counted(rows, ours, controls) for ours, rows in kinds)
     factors = factors_sql(project.bounds)
-    execute(conn, "plan.collapse", sample=households, records=records, **factors, **tables_of(version))
+    execute(
+        conn, "plan.collapse", sample=households, records=records, **factors, **tables_of(version)
+    )
 
 
 def read_types(

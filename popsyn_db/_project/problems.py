@@ -122,7 +122,10 @@ def _widths(document: Table) -> Iterator[Problem]:
         if width == 0 and zones and table:
             yield (table, "area"), "is missing, though zones.area is given. Give both or neither"
         elif zones == 0 and width:
-            yield ("zones", "area"), f"is missing, though {table}.area is given. Give both or neither"
+            yield (
+                ("zones", "area"),
+                f"is missing, though {table}.area is given. Give both or neither",
+            )
         elif width and width != zones:
             yield (
                 ("zones", "area"),

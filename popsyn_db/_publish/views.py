@@ -41,7 +41,9 @@ _SAMPLE_ID = _own("sample_id", 's._id collate "default"', "The id of the sample 
 _BORROWED = _own(
     "borrowed", "s._area <> z.area", "Whether the sample household is of another area."
 )
-_RESIDENT = _own("group_quarters", "z.group_quarters", "Whether it is a resident of group quarters.")
+_RESIDENT = _own(
+    "group_quarters", "z.group_quarters", "Whether it is a resident of group quarters."
+)
 _PERSON = [
     _own(
         "person_id", "z.persons_before + h.persons_before + s._member", "The person's id, from 1."
@@ -74,7 +76,11 @@ _ZONE_FIT = [
     _own("households", "z.households", "Its synthetic households."),
     _own("group_quarters", "coalesce(q.households, 0)", "Its residents of group quarters."),
     _own("persons", "f.persons + coalesce(g.persons, 0)", "Its synthetic persons, residents too."),
-    _own("error", "f.error + coalesce(g.error, 0)", "Sum of absolute differences from its own marginals, as given."),
+    _own(
+        "error",
+        "f.error + coalesce(g.error, 0)",
+        "Sum of absolute differences from its own marginals, as given.",
+    ),
     _own("converged", "f.converged", "Whether the fit met its stopping rule."),
     _own("iterations", "f.iterations", "Iterations of the fit."),
     _own("delta", "nullif(f.delta, 'NaN')", "Mean absolute relative difference of the weights."),
@@ -100,10 +106,17 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
     household = [_HOUSEHOLD_ID, _ZONE, *parents, _SAMPLE_ID]
     attributes = _attributes(sample.columns["households"], [*household, _BORROWED, _RESIDENT])
     contents = {
-        "households": ("One row a synthetic household.", [*household, *attributes, _BORROWED, _RESIDENT]),
+        "households": (
+            "One row a synthetic household.",
+            [*household, *attributes, _BORROWED, _RESIDENT],
+        ),
         "persons": (
             "One row a synthetic person.",
-            [*_PERSON, *_attributes(sample.columns.get("persons", ()), [*_PERSON, _RESIDENT]), _RESIDENT],
+            [
+                *_PERSON,
+                *_attributes(sample.columns.get("persons", ()), [*_PERSON, _RESIDENT]),
+                _RESIDENT,
+            ],
         ),
         "weights": ("The fitted weight of each sample household in each zone.", _WEIGHTS),
         "fit": ("Each control cell in each geography, against its marginal.", _FIT),

@@ -54,7 +54,9 @@ class _Area:
 _last_area: _Area | None = None
 
 
-def read_unit(conn: Connection, version: int, number: int, area_index: int, residents: bool) -> Unit:
+def read_unit(
+    conn: Connection, version: int, number: int, area_index: int, residents: bool
+) -> Unit:
     global _last_area
     tables = tables_of(version)
     [settings] = execute(conn, "runs.version", version=version)
@@ -78,7 +80,9 @@ def read_unit(conn: Connection, version: int, number: int, area_index: int, resi
     )
 
 
-def _read_area(conn: Connection, settings: Any, index: int, residents: bool, key: tuple[object, ...]) -> _Area:
+def _read_area(
+    conn: Connection, settings: Any, index: int, residents: bool, key: tuple[object, ...]
+) -> _Area:
     cells = execute(conn, "work.cells", version=settings.id).fetchall()
     listed = query("work.area_types", area=index, **tables_of(settings.id))
     types = conn.execute(listed, binary=True).fetchall()

@@ -20,7 +20,9 @@ def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
 
     weighted, reached = np.zeros((2, *unit.given.shape))
     weighted[:, unit.span] = result.weights @ unit.problem.counts
-    reached[:, unit.span] = (result.weights if result.copies is None else result.copies) @ unit.problem.counts
+    reached[:, unit.span] = (
+        result.weights if result.copies is None else result.copies
+    ) @ unit.problem.counts
     first = np.cumsum(totals) - totals
     running = np.concatenate([[0], np.cumsum(unit.members.persons[member])])
     household_id = (unit.households_before - first)[zone] + np.arange(1, len(zone) + 1)

@@ -75,4 +75,6 @@ def test_check_lists_problems_and_has_status_2_for_errors(popsyn, town):
     assert popsyn("check", town.project).stdout == "No problems found.\n"
     town.write(marginals=MARGINALS.replace("10,4,6", "10,-4,8"))
     listed = popsyn("check", town.project, status=2).stdout
-    assert re.search(r"(?s)^Errors: values.*size_1: -4.*Warnings: totals.*1 error, 1 warning", listed)
+    assert re.search(
+        r"(?s)^Errors: values.*size_1: -4.*Warnings: totals.*1 error, 1 warning", listed
+    )

@@ -77,8 +77,11 @@ def test_reconciled_targets_agree_with_whole_totals_at_every_level(town, seed):
     sizes, tenures = rng.integers(1, 12, (24, 3)), rng.integers(1, 99, (6, 2))
     town.write(
         zones="zone,area,tract\n" + "\n".join(f"{z},A,{z // 4}" for z in range(24)),
-        marginals="\n".join([HEADER, *(",".join(map(str, [z, totals[z], *sizes[z]])) for z in range(24))]),
-        tracts="tract,t_owner,t_renter\n" + "\n".join(f"{t},{a},{b}" for t, (a, b) in enumerate(tenures)),
+        marginals="\n".join(
+            [HEADER, *(",".join(map(str, [z, totals[z], *sizes[z]])) for z in range(24))]
+        ),
+        tracts="tract,t_owner,t_renter\n"
+        + "\n".join(f"{t},{a},{b}" for t, (a, b) in enumerate(tenures)),
     )
     tables = TABLES + '[marginals.tracts]\nfile = "tracts.csv"\nid = "tract"\nlevel = "tract"'
     tenure = 'tenure = { of = "households", from = "tracts", by = "tenure", prefix = "t_" }'
@@ -88,6 +91,9 @@ def test_reconciled_targets_agree_with_whole_totals_at_every_level(town, seed):
     assert abs(whole - totals).max() < 1
     assert abs(whole.sum() - totals.sum()) <= 0.5 + 1e-9
     targets = "select target from town.fit where control = %s order by geography::integer, category"
-    for name, given, sums in ("size", sizes, whole), ("tenure", tenures, whole.reshape(6, 4).sum(1)):
+    for name, given, sums in (
+        ("size", sizes, whole),
+        ("tenure", tenures, whole.reshape(6, 4).sum(1)),
+    ):
         expected = given / given.sum(axis=1, keepdims=True) * sums[:, None]
         assert town.column(targets, name) == pytest.approx(expected.ravel())

@@ -7,13 +7,16 @@ from tests.region import HOUSEHOLDS, PERSONS, SIZE, TABLES, TOTAL
 
 FILES = {
     "zones": "zone,area,tract\nz1,A,t\nz2,A,t",
-    "marginals": "zone,total,size_1,size_2,size_4,gq,young,old\nz1,10,4,6,0,0,0,0\nz2,0,0,0,0,30,20,10",
+    "marginals": "zone,total,size_1,size_2,size_4,gq,young,old\n"
+    "z1,10,4,6,0,0,0,0\nz2,0,0,0,0,30,20,10",
 }
 RESIDENTS = """
     gq = { of = "group_quarters", total = "gq" }
     ages = { of = "group_quarters", categories = { young = "age < 65", old = "age >= 65" } }
 """
-BY_AGE = "select zone, age, count(*) from town.persons where group_quarters group by 1, 2 order by 2"
+BY_AGE = (
+    "select zone, age, count(*) from town.persons where group_quarters group by 1, 2 order by 2"
+)
 
 
 @pytest.mark.parametrize("method", ["ipu", "entropy"])
@@ -29,7 +32,9 @@ def test_residents_among_the_households_rows_are_placed_under_their_own_controls
     assert town.rows(BY_AGE) == [("z2", 19, 20), ("z2", 88, 10)]
     assert town.copies() == {"h1": 4, "h2": 3, "h3": 3, "g1": 20, "g2": 10}
     assert town.column("select person_id from town.persons order by 1") == [*range(1, 47)]
-    assert town.rows("select zone, households, group_quarters, persons from town.zones order by 1") == [
+    assert town.rows(
+        "select zone, households, group_quarters, persons from town.zones order by 1"
+    ) == [
         ("z1", 10, 0, 16),
         ("z2", 0, 30, 30),
     ]
@@ -51,7 +56,9 @@ def test_residents_in_a_file_of_their_own_become_persons(town):
 
 def test_a_faulty_resident_is_named_in_its_own_file(town):
     town.write(residents="id,area,w,age\nh1,A,1,19\ng2,A,-1,88", **FILES)
-    tables = TABLES + '[group_quarters]\nfile = "residents.csv"\nid = "id"\narea = "area"\nweight = "w"'
+    tables = (
+        TABLES + '[group_quarters]\nfile = "residents.csv"\nid = "id"\narea = "area"\nweight = "w"'
+    )
     with pytest.raises(InputError) as refused:
         town.configure(TOTAL + RESIDENTS, tables=tables).submit()
     assert "'h1' in rows 2 and 2 of residents.csv" in str(refused.value)

@@ -114,7 +114,7 @@ FAULTS = [
     (OF, f"{OF}\nimportance = 0", "importance: must be greater than 0"),
     (OF, f"{OF}\nimportance = inf", "importance: must be a finite number"),
     (OF, 'of = "persons"', "needs a [persons] table"),
-    (OF, 'of = "people"', "of: must be 'households' or 'persons'"),
+    (OF, 'of = "people"', "of: must be 'households', 'persons' or 'group_quarters'"),
     (CATEGORIES, "", "needs one of"),
     (CATEGORIES, "categories = {}", "categories: must have at least one"),
     (CATEGORIES, MANY_CELLS, "10,001 cells, and the limit is 10,000"),
