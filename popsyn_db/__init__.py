@@ -10,7 +10,7 @@ from popsyn_db._errors import DatabaseError, InputError, PopsynError, RunError
 from popsyn_db._release import RELEASE
 
 if TYPE_CHECKING:
-    from popsyn_db._api import check, export, run, sql, status, submit, worker
+    from popsyn_db._api import check, compare, export, run, sql, status, submit, worker
 
 __version__ = RELEASE
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "PopsynError",
     "RunError",
     "check",
+    "compare",
     "export",
     "run",
     "sql",

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from popsyn_db import _run, _status, _user_sql
+from popsyn_db import _compare, _run, _status, _user_sql
 from popsyn_db._findings import Finding
 from popsyn_db._project.read import read_project
 from popsyn_db._publish import export as _export
@@ -73,6 +73,12 @@ def sql(query: str, *, database_url: str | None = None) -> pd.DataFrame:
             return pd.DataFrame()
         names = [column.name for column in cursor.description]
         return pd.DataFrame.from_records(cursor.fetchall(), columns=names, coerce_float=True)
+
+
+def compare(*runs: str, database_url: str | None = None) -> pd.DataFrame:
+    """A column for each run and a row for each measure of its size and fit."""
+    with _run.database(database_url) as (_, conn):
+        return pd.DataFrame.from_dict(_compare.compare(conn, runs), orient="index")
 
 
 def export(

@@ -1,7 +1,10 @@
 """What the database says of runs."""
 
 import difflib
+from dataclasses import dataclass
 from typing import Any
+
+from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._errors import InputError
@@ -33,7 +36,16 @@ def findings_of(conn: Connection, version: int) -> list[Finding]:
     return [Finding(r.severity, r.kind, r.message, r.count, tuple(r.examples)) for r in rows]
 
 
-def published_version(conn: Connection, run: str) -> int:
+@dataclass(frozen=True)
+class Version:
+    id: int
+    run: str
+
+    def view(self, name: str) -> sql.Identifier:
+        return sql.Identifier(self.run, name)
+
+
+def finished_version(conn: Connection, run: str) -> Version:
     row = execute(conn, "runs.published_version", name=run).fetchone()
     if row is None:
         raise _no_such_run(conn, run)
@@ -42,7 +54,7 @@ def published_version(conn: Connection, run: str) -> int:
             f"The run {run!r} is not finished. See `popsyn status`, and finish it with "
             "`popsyn run` or `popsyn worker`."
         )
-    return int(row.id)
+    return Version(row.id, run)
 
 
 def _no_such_run(conn: Connection, run: str) -> InputError:

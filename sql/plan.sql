@@ -133,3 +133,16 @@ insert into popsyn.units (version_id, unit, area_index, group_quarters, zones, h
 select {version}, unit, area_index, group_quarters, count(*), sum(households)
 from {zones}
 group by unit, area_index, group_quarters;
+
+-- name: values
+select value::text as label
+from (select distinct {value} as value from {table} where not _resident) v
+order by value
+limit {most};
+
+-- name: store_validation_adds
+insert into {validation_adds} (level, cell, record, member, amount)
+select {level}, {first} + a.place - 1, r._record, r.member, a.amount
+from (select _record, {member} as member, array[{amounts}]::float8[] as amounts from {rows} r) r,
+    unnest(r.amounts) with ordinality as a (amount, place)
+where a.amount <> 0;

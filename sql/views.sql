@@ -51,3 +51,51 @@ join {zone_fits} f on f.zone_index = z.zone_index
 left join {zones} q on q.zone = z.zone and q.group_quarters
 left join {zone_fits} g on g.zone_index = q.zone_index
 where not z.group_quarters
+
+-- name: placed_households
+-- These three say how much of each sample record is in each zone. Member 0 is the household.
+select z.zone, z.parents, s._record as record, 0 as member, 1 as amount {households_joins}
+
+-- name: placed_persons
+select z.zone, z.parents, s._record as record, s._member as member, 1 as amount {persons_joins}
+
+-- name: placed_weights
+select z.zone, z.parents, s._record as record, generate_series(0, s._persons) as member,
+    t.weight * m.weight / a.weight as amount
+{weights_joins}
+
+-- name: validation
+from {validation_given} g
+cross join (select {levels}::text[] as levels) v
+left join (
+    select a.cell, case when a.level = 0 then p.zone else p.parents[a.level] end as geography,
+        sum(p.amount * a.amount) as result
+    from {validation_adds} a
+    join ({placed}) p on (p.record, p.member) = (a.record, a.member)
+    where exists (select from {validation_given})
+    group by 1, 2
+) r on (r.cell, r.geography) = (g.cell, g.geography)
+
+-- name: measures
+from (
+    select is_controlled, level, geography, control,
+        count(*) as cells,
+        sum(abs(result - given)) as error,
+        sqrt(avg((result - given) ^ 2)) / nullif(avg(given), 0) as srmse,
+        avg(abs(result - given) / given) filter (where given > 0) as delta,
+        sum((result - given) ^ 2 / given) filter (where given > 0) as chi2,
+        count(*) filter (where given > 0) - 1 as degrees
+    from (
+        select true as is_controlled, level, geography, control, given, result from ({fit}) f
+        union all
+        select false, level, geography, control, given, result from ({validation}) v
+    ) c
+    where given is not null
+    group by is_controlled, level, geography, control
+) m
+
+-- name: reuse
+from {sample_households} s
+left join (select record, sum(amount) as copies from ({placed_households}) p where member = 0 group by record) c
+    on c.record = s._record
+window area as (partition by s._area, s._resident)

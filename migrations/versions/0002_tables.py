@@ -4,6 +4,8 @@ import sqlalchemy as sa
 from alembic import op
 from sqlalchemy.dialects import postgresql
 
+from popsyn_db._db.queries import shipped_folder
+
 revision = "0002"
 down_revision = "0001"
 
@@ -273,6 +275,56 @@ def upgrade() -> None:
         sa.Column("max_factor", sa.Double(), nullable=True, comment="The greatest."),
         schema="popsyn",
         comment="Sample households that count alike in every control. Each version's rows are in the child types_N.",
+    )
+    op.create_table(
+        "validation_adds",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "level",
+            sa.Integer(),
+            nullable=False,
+            comment="The cell's level, as in validation_given.",
+        ),
+        sa.Column(
+            "cell", sa.Integer(), nullable=False, comment="The cell, as in validation_given."
+        ),
+        sa.Column(
+            "record",
+            sa.Integer(),
+            nullable=False,
+            comment="The sample household, as _record in the sample.",
+        ),
+        sa.Column(
+            "member",
+            sa.Integer(),
+            nullable=False,
+            comment="The person's _member, or 0 for the household itself.",
+        ),
+        sa.Column("amount", sa.Double(), nullable=False, comment="What it adds."),
+        schema="popsyn",
+        comment="What sample records add to the validation cells. Each version's rows are in the child validation_adds_N.",
+    )
+    op.create_table(
+        "validation_given",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "level",
+            sa.Integer(),
+            nullable=False,
+            comment="0 for zones, else a subscript in versions.levels.",
+        ),
+        sa.Column("geography", sa.Text(), nullable=False, comment="The id of the zone or parent."),
+        sa.Column("control", sa.Text(), nullable=False, comment="The validation table's name."),
+        sa.Column("category", sa.Text(), nullable=False, comment="The cell's label."),
+        sa.Column(
+            "cell",
+            sa.Integer(),
+            nullable=False,
+            comment="The cell's number among all validation cells, from 0.",
+        ),
+        sa.Column("given", sa.Double(), nullable=False, comment="The number in the input."),
+        schema="popsyn",
+        comment="The numbers that the population is compared with but not fitted to. Each version's rows are in the child validation_given_N.",
     )
     op.create_table(
         "weights",
@@ -630,6 +682,9 @@ def upgrade() -> None:
         schema="popsyn",
         comment="The pieces of a version's work: zones of one area, fitted and drawn in one transaction.",
     )
+    cursor = op.get_bind().connection.cursor()
+    for file in sorted((shipped_folder("sql") / "functions").glob(f"{revision}_*.sql")):
+        cursor.execute(file.read_text(encoding="utf-8"))
     # Compressing fitted numbers takes long and saves almost nothing.
     op.execute("alter table popsyn.weights alter weights set storage external")
     op.execute("alter table popsyn.weights alter positions set storage external")

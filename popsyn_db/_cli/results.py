@@ -1,4 +1,4 @@
-"""The commands that read what is in the database: status, sql and export."""
+"""The commands that read what is in the database: status, sql, compare and export."""
 
 import csv
 import json
@@ -74,6 +74,25 @@ def sql(
             print_table(rows[0], rows[1:])
         if next(lines, None) is not None:
             tell(f"These are the first {_ROWS_ON_A_TERMINAL:,} rows. Send it to a file for all.")
+
+
+@app.command()
+def compare(
+    runs: Annotated[list[str], typer.Argument(metavar="RUN RUN...")],
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Set runs side by side: their size, their use of the sample, and their error by control."""
+    from popsyn_db._compare import compare
+
+    def shown(value: str | float | None) -> str:
+        if value is None or isinstance(value, str):
+            return value or ""
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    with database(database_url) as (_, conn):
+        table = compare(conn, runs)
+    rows = ([measure, *map(shown, values.values())] for measure, values in table.items())
+    print_table(["", *dict.fromkeys(runs)], rows)
 
 
 @app.command()

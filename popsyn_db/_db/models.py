@@ -199,6 +199,25 @@ _bulk_table(
     _column("persons", ARRAY(Integer), "Their numbers of persons."),
 )
 _bulk_table(
+    "validation_given",
+    "The numbers that the population is compared with but not fitted to.",
+    _column("level", Integer, "0 for zones, else a subscript in versions.levels."),
+    _column("geography", Text, "The id of the zone or parent."),
+    _column("control", Text, "The validation table's name."),
+    _column("category", Text, "The cell's label."),
+    _column("cell", Integer, "The cell's number among all validation cells, from 0."),
+    _column("given", Double, "The number in the input."),
+)
+_bulk_table(
+    "validation_adds",
+    "What sample records add to the validation cells.",
+    _column("level", Integer, "The cell's level, as in validation_given."),
+    _column("cell", Integer, "The cell, as in validation_given."),
+    _column("record", Integer, "The sample household, as _record in the sample."),
+    _column("member", Integer, "The person's _member, or 0 for the household itself."),
+    _column("amount", Double, "What it adds."),
+)
+_bulk_table(
     "weights",
     "Fitted weights, one row a zone.",
     _column("zone_index", Integer, _ZONE),

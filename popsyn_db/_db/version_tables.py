@@ -11,6 +11,8 @@ PARENTS = (
     "profiles",
     "types",
     "area_types",
+    "validation_given",
+    "validation_adds",
     "weights",
     "synthetic_households",
     "zone_fits",

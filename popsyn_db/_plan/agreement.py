@@ -83,7 +83,7 @@ def _beyond_households(demand: Demand, types: Types) -> Iterator[_Gap]:
         adds = counts[:, m.control.span].sum(axis=1)
         if not adds.any():
             continue  # reported as unreachable
-        households = _summed(m.level, demand.zones.levels[0], demand.targets.totals + 0.0)
+        households = _summed(m.level, demand.zones.levels[0], demand.targets.totals.astype(float))
         least, most = households * adds.min(), households * adds.max()
         for other, numbers in pairs:
             if other.covers_all and not other.control.is_of_members:

@@ -41,7 +41,9 @@ def load_inputs(conn: Connection, project: model.Project, findings: Findings) ->
             tables[key] = _load(conn, project.folder, key, source, ids)
             for note in tables[key].notes:
                 findings.add("note", "files", note)
-    used = {control.source for control in project.controls.values()}
+    used = {
+        control.source for control in (*project.controls.values(), *project.validation.values())
+    }
     for name, spec in project.marginals.items():
         if name in used:
             key = f"marginals.{name}"

@@ -1,12 +1,13 @@
 """Choosing the method, and telling the user what it cannot do with these controls."""
 
 import difflib
+from collections.abc import Iterator
 
 from popsyn_db._findings import Findings
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.types import Types
 from popsyn_db._project.model import Project
-from popsyn_db.core._methods import METHODS
+from popsyn_db.core._methods import METHODS, Method
 from popsyn_db.core._stuck import stuck_cells
 
 
@@ -14,30 +15,31 @@ def choose_method(project: Project, controls: list[CompiledControl], findings: F
     name = project.method
     if name == "auto":
         is_plain = all(map(_suits_ipu, controls)) and project.draw and project.bounds is None
-        return "ipu" if is_plain else "entropy"
+        name = "ipu" if is_plain else "entropy"
     if name not in METHODS:
         known = ["auto", *METHODS]
         near = difflib.get_close_matches(name, known, n=1)
         mend = f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(known)}."
         findings.add("error", "method", f"There is no method {name!r}. {mend}")
         return name
-    method = METHODS[name]
-    beyond = [
-        *(
-            f"controls.{c.name} is at the level {c.level}"
-            for c in controls
-            if c.level != "zone" and not method.takes_parents
-        ),
-        *(
-            f"controls.{c.name} adds a value"
-            for c in controls
-            if c.amount is not None and not method.takes_sums
-        ),
-        *(["the weights have [bounds]"] if project.bounds and not method.takes_bounds else []),
-    ]
-    message = f'The method {name} cannot take these. Use the method entropy, or "auto".'
-    findings.add("error", "method", message, len(beyond), beyond)
+    if obstacles := list(_obstacles(METHODS[name], project, controls)):
+        able = [other for other, m in METHODS.items() if not any(_obstacles(m, project, controls))]
+        message = f"The method {name} cannot use this project. These can: {', '.join(able)}."
+        findings.add("error", "method", message, len(obstacles), obstacles)
+    unread = [f"options.{key}" for key in project.options.given if key not in METHODS[name].options]
+    message = f"The method {name} has no such options, so these change nothing."
+    findings.add("warning", "method", message, len(unread), unread)
     return name
+
+
+def _obstacles(method: Method, project: Project, controls: list[CompiledControl]) -> Iterator[str]:
+    for control in controls:
+        if control.level != "zone" and not method.takes_parents:
+            yield f"controls.{control.name} is at the level {control.level}"
+        if control.amount is not None and not method.takes_sums:
+            yield f"controls.{control.name} adds a value"
+    if project.bounds and not method.takes_bounds:
+        yield "the weights have [bounds]"
 
 
 def _suits_ipu(control: CompiledControl) -> bool:

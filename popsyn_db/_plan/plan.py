@@ -1,6 +1,7 @@
 """From loaded tables to a checked plan of the work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from popsyn_db._plan.shares import find_shares
 from popsyn_db._plan.stored_sample import Sample
 from popsyn_db._plan.types import Types, collapse, read_types
 from popsyn_db._plan.units import cut_units
+from popsyn_db._plan.validation import Validation, read_validation
+from popsyn_db._plan.variables import free_controls
 from popsyn_db._plan.zones import Zones, match_areas, read_zones
 from popsyn_db._stages import stage
 from popsyn_db.core._methods import METHODS
@@ -51,6 +54,7 @@ class Plan:
     sample: Sample
     zones: Zones
     parts: list[Part]
+    validation: list[Validation]
 
 
 def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings) -> Plan:
@@ -69,6 +73,12 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
     method = choose_method(project, controls, findings)
     with stage("read marginals"):
         given = read_marginals(conn, inputs, zones, controls, findings)
+        validation = read_validation(conn, inputs, sample, zones, findings)
+    if method in METHODS and "variables" in METHODS[method].options:
+        with findings.catching("controls"):
+            free = free_controls(conn, inputs, sample)
+            given = [np.full((len(zones.ids), len(c.cells)), np.nan) for c in free] + given
+            controls = _renumbered([*free, *controls])
 
     create_tables(conn, version)
     with stage("collapse to types"):
@@ -84,7 +94,12 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
             types = read_types(conn, version, controls, residents=residents)
             parts.append(planner.plan_part(types, own, residents))
     findings.stop_at_errors()
-    return Plan(method, sample, zones, parts)
+    return Plan(method, sample, zones, parts, validation)
+
+
+def _renumbered(controls: list[CompiledControl]) -> list[CompiledControl]:
+    firsts = accumulate((len(control.cells) for control in controls), initial=0)
+    return [replace(control, first=first) for control, first in zip(controls, firsts, strict=False)]
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def reconcile(zones: Zones, marginals: list[Marginal], of: str, findings: Findin
 
 def _covering(level: Level, of_members: bool, marginals: list[Marginal]) -> list[Marginal]:
     """The controls that imply a total, the most trusted first."""
-    found = [m for m in marginals if m.level is level and m.covers_all]
+    found = [m for m in marginals if m.level is level and m.covers_all and m.control.source]
     found = [m for m in found if m.control.is_of_members == of_members]
     return sorted(found, key=lambda m: (not m.control.is_total, -m.control.spec.importance))
 

@@ -9,6 +9,7 @@ from popsyn_db._db.queries import Connection, execute, table
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._findings import Findings
 from popsyn_db._plan.plan import Part, Plan
+from popsyn_db._plan.validation import store_validation
 from popsyn_db.core._problem import Floats
 
 
@@ -23,6 +24,7 @@ def store_plan(conn: Connection, version: int, plan: Plan, findings: Findings) -
         _store_area_types(conn, version, part, number)
         first_unit += part.unit_of_zone.max() + 1
         households_before += part.total
+    store_validation(conn, version, plan.sample, plan.zones, plan.validation)
     _store_findings(conn, version, findings)
     execute(conn, "plan.add_units", version=version, **tables_of(version))
     execute(conn, "plan.index", **tables_of(version))

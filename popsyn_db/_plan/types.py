@@ -58,22 +58,29 @@ def collapse(
     project: Project,
 ) -> None:
     """Fill the version's profiles and types, and the temporary table `members`."""
-    households = sample.table("households")
-    persons = sample.table("persons") if "persons" in sample.columns else query("views.no_persons")
-    own = [c for c in controls if not c.is_of_members and c.spec.of != "group_quarters"]
-    kinds = [(own, query("plan.households", households=households))]
-    if of_members := [c for c in controls if c.is_of_members]:
-        kinds.append((of_members, query("plan.members", households=households, persons=persons)))
-    if project.group_quarters:
-        further = [sql.Identifier("p", column.name) for column in sample.further_person_columns]
-        columns = sql.SQL(", ").join([sql.SQL("h.*"), *further])
-        rows = query("plan.residents", households=households, persons=persons, columns=columns)
-        kinds.append(([c for c in controls if c.spec.of == "group_quarters"], rows))
-    records = sql.SQL(" union all ").join(_counted(rows, ours, controls) for ours, rows in kinds)
+    kinds: dict[tuple[bool, bool], list[CompiledControl]] = {}
+    for control in controls:
+        kinds.setdefault((control.is_of_members, control.spec.of == "group_quarters"), []).append(
+            control
+        )
+    queries = [_counted(counted_rows(sample, ours[0]), ours, controls) for ours in kinds.values()]
+    households, records = sample.table("households"), sql.SQL(" union all ").join(queries)
     factors = factors_sql(project.bounds)
     execute(
         conn, "plan.collapse", sample=households, records=records, **factors, **tables_of(version)
     )
+
+
+def counted_rows(sample: Sample, control: CompiledControl) -> sql.Composable:
+    """The sample's records of the kind that the control counts."""
+    households = sample.table("households")
+    persons = sample.table("persons") if "persons" in sample.columns else query("views.no_persons")
+    if control.spec.of != "group_quarters":
+        name = "plan.members" if control.is_of_members else "plan.households"
+        return query(name, households=households, persons=persons)
+    further = [sql.Identifier("p", column.name) for column in sample.further_person_columns]
+    columns = sql.SQL(", ").join([sql.SQL("h.*"), *further])
+    return query("plan.residents", households=households, persons=persons, columns=columns)
 
 
 def read_types(

@@ -17,6 +17,7 @@ from pydantic import (
 
 from popsyn_db._columns import MAX_NAME_BYTES
 from popsyn_db._project.source import Source
+from popsyn_db.core._options import Options
 
 MAX_CONTROLS = 500
 MAX_CELLS = 10_000
@@ -217,6 +218,7 @@ class Project(BaseModel):
     method: Text = "auto"
     borrow: bool | Literal["areas"] = True
     draw: bool = Field(default=True, strict=True)
+    options: Options = Options()
     bounds: Bounds | None = None
     households: Households | None = None
     persons: Persons | None = None
@@ -224,6 +226,7 @@ class Project(BaseModel):
     zones: Zones
     marginals: dict[Text, Marginals] = Field(min_length=1)
     controls: dict[Text, Control] = Field(min_length=1)
+    validation: dict[Text, Control] = Field(default_factory=dict)
     folder: Path = Field(default=Path(), exclude=True)
 
     @field_validator("borrow", mode="before")
@@ -237,6 +240,7 @@ class Project(BaseModel):
     def _fill_in_sources(self) -> Self:
         if len(self.marginals) == 1:
             (only,) = self.marginals
-            for name, control in self.controls.items():
-                self.controls[name] = control.model_copy(update={"source": control.source or only})
+            for tables in (self.controls, self.validation):
+                for name, one in tables.items():
+                    tables[name] = one.model_copy(update={"source": one.source or only})
         return self

@@ -4,11 +4,13 @@ import difflib
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from popsyn_db._project.model import MAX_CELLS, MAX_CONTROLS, Project
+from popsyn_db.core._options import Options
 
 Key = tuple[str | int, ...]
 Problem = tuple[Key, str]
@@ -52,7 +54,7 @@ def reworded(error: ValidationError, document: Table) -> Iterator[Problem]:
             if isinstance(category, dict) and _is_split_label(category):
                 yield key[:4], f"has no `where`. {DOT_HINT}"
                 continue
-        if kind == "extra_forbidden":
+        if kind in ("extra_forbidden", "unexpected_keyword_argument"):
             yield _unknown(key)
         elif kind == "model_type" and len(key) == 2 and key[0] in ("marginals", "controls"):
             yield key[:1], f"each needs a name of its own, as in [{key[0]}.NAME]"
@@ -77,9 +79,10 @@ def across_keys(document: Table) -> Iterator[Problem]:
             mend = _nearest(level, levels, "The levels are")
             yield ("marginals", name, "level"), f"{level!r} is not in zones.parents. {mend}"
     controls = dict(_tables(document, "controls"))
-    for name, control in controls.items():
-        for key, message in (*_form(control), *_references(control, document)):
-            yield ("controls", name, *key), message
+    for table in ("controls", "validation"):
+        for name, control in _tables(document, table):
+            for key, message in (*_form(control), *_references(control, document)):
+                yield (table, name, *key), message
     if len(controls) > MAX_CONTROLS:
         yield ("controls",), f"there are {len(controls):,}, and the limit is {MAX_CONTROLS:,}"
     cells = sum(len(_table(control, "categories")) or 1 for control in controls.values())
@@ -214,6 +217,8 @@ def _unknown(key: Key) -> Problem:
 
 
 def _keys_of(table: Key) -> list[str]:
+    if table == ("options",):
+        return [field.name for field in fields(Options)]
     found: type[BaseModel] = Project
     is_name = False  # such as the NAME of [controls.NAME]
     for part in table:
@@ -221,7 +226,7 @@ def _keys_of(table: Key) -> list[str]:
             is_name = False
             continue
         found = next(_models_in(found.model_fields[str(part)].annotation), found)
-        is_name = part in ("marginals", "controls", "categories", "lookups")
+        is_name = part in ("marginals", "controls", "validation", "categories", "lookups")
     return [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
 
 

@@ -7,7 +7,7 @@ from psycopg import sql
 from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._errors import InputError
 from popsyn_db._publish.views import views_of
-from popsyn_db._status import published_version
+from popsyn_db._status import finished_version
 
 FORMATS = ("csv",)
 _POPULATION = {"households": "household_id", "persons": "person_id"}
@@ -18,7 +18,7 @@ def export(conn: Connection, run: str, folder: Path, format: str) -> list[Path]:
     """The files come from one version, and replace earlier ones only when all are whole."""
     if format not in FORMATS:
         raise InputError(f"There is no format {format!r}. Choose from: {', '.join(FORMATS)}.")
-    version = published_version(conn, run)
+    version = finished_version(conn, run).id
     [settings] = execute(conn, "runs.version", version=version)
     views, orders = views_of(conn, version), _POPULATION if settings.is_drawn else _WEIGHTS
     drafts = {name: folder / f".{name}.csv.partial" for name in orders}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from psycopg import sql
 
@@ -71,6 +72,41 @@ _FIT = [
     _own("weighted", "f.weighted", "What the fitted weights add up to."),
     _own("result", "f.result", "What the synthetic households add up to."),
 ]
+_VALIDATION = [
+    _own("level", "coalesce(v.levels[g.level], 'zone')", "zone, or the name of a parent level."),
+    _own("geography", "g.geography", "The id of the zone or parent."),
+    _own("control", "g.control", "The validation table's name."),
+    _own("category", "g.category", "The cell's label."),
+    _own("given", "g.given", "The number as given."),
+    _own("result", "coalesce(r.result, 0)", "What the population adds up to."),
+]
+_MEASURES = [
+    _own("level", "m.level", "zone, or the name of a parent level."),
+    _own("geography", "m.geography", "The id of the zone or parent."),
+    _own("control", "m.control", "The name of the control or validation table."),
+    _own("is_controlled", "m.is_controlled", "False for a validation table."),
+    _own("cells", "m.cells", "Its cells that have a number."),
+    _own("error", "m.error", "Total absolute error: the sum of |result - given|."),
+    _own("srmse", "m.srmse", "Root mean square of result - given, over the mean of given."),
+    _own("delta", "m.delta", "Mean of |result - given| / given, where given is above 0."),
+    _own("chi2", "m.chi2", "Sum of (result - given)^2 / given, where given is above 0."),
+    _own("p", "popsyn.chi2_p(m.chi2, m.degrees)", "Upper tail probability of chi2."),
+]
+_REUSE = [
+    _SAMPLE_ID,
+    _own("area", 's._area collate "default"', "Its area's id."),
+    _own("sample_weight", "s._weight", "Its weight in the sample."),
+    _own(
+        "copies",
+        "coalesce(c.copies, 0)::float8",
+        "Its copies in all zones; without a draw, its weight.",
+    ),
+    _own(
+        "expected",
+        "s._weight * sum(coalesce(c.copies, 0)) over area / sum(s._weight) over area",
+        "The copies that its share of its area's sample weight would give it.",
+    ),
+]
 _ZONE_FIT = [
     _own("area", "z.area", "The id of the zone's area."),
     _own("households", "z.households", "Its synthetic households."),
@@ -125,9 +161,44 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
             [_ZONE, *_parents(settings.levels, [_ZONE, *_ZONE_FIT]), *_ZONE_FIT],
         ),
     }
-    return {
+    views = {
         name: View(name, comment, fields, query(f"views.{name}", **values))
         for name, (comment, fields) in contents.items()
+    }
+    return views | _derived_views(views, values, settings.is_drawn)
+
+
+def _derived_views(
+    views: dict[str, View], values: dict[str, Any], is_drawn: bool
+) -> dict[str, View]:
+    joins = {f"{name}_joins": view.joins for name, view in views.items()}
+    kinds = ("households", "persons") if is_drawn else ("weights",)
+    placed = [query(f"views.placed_{kind}", **joins) for kind in kinds]
+    values = values | {
+        "placed": sql.SQL(" union all ").join(placed),
+        "placed_households": placed[0],
+    }
+    validation = View(
+        "validation",
+        "Each cell of the tables that were not controlled, against the population.",
+        _VALIDATION,
+        query("views.validation", **values),
+    )
+    parts = {"fit": views["fit"].select, "validation": validation.select}
+    return {
+        "validation": validation,
+        "measures": View(
+            "measures",
+            "How well each control or validation table is met in each geography.",
+            _MEASURES,
+            query("views.measures", **parts),
+        ),
+        "reuse": View(
+            "reuse",
+            "How often each sample household is used.",
+            _REUSE,
+            query("views.reuse", **values),
+        ),
     }
 
 

@@ -11,6 +11,7 @@ from popsyn_db._db.version_tables import tables_of
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.matrices import list_matrix, read_profiles
 from popsyn_db.core._limits import record_bounds
+from popsyn_db.core._options import Options
 from popsyn_db.core._problem import Bounds, Control, Floats, Ints, Problem
 
 
@@ -104,6 +105,7 @@ def _read_area(
         region_share=profiles.region_share,
         bounds=members.bounds and members.bounds.summed(members.starts),
         is_drawn=settings.is_drawn,
+        options=Options(**settings.project["options"]),
     )
     return _Area(key, cells, span, problem, members)
 

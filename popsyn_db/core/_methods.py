@@ -18,6 +18,7 @@ class Method:
         takes_sums: Whether controls may add a value.
         takes_bounds: Whether the weights may have bounds.
         fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
+        options: The fields of `Options` that it reads.
     """
 
     function: str
@@ -25,6 +26,7 @@ class Method:
     takes_sums: bool = False
     takes_bounds: bool = False
     fits_tables: bool = False
+    options: tuple[str, ...] = ()
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
         for control in problem.controls:

@@ -1,13 +1,15 @@
 """The one problem that every method takes and the one result that it returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from popsyn_db.core._options import Options
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -91,6 +93,7 @@ class Problem:
     region_share: Floats | None = None
     bounds: Bounds | None = None
     is_drawn: bool = True
+    options: Options = field(default_factory=Options)
 
     @cached_property
     def counts(self) -> sparse.csr_array:

@@ -1,0 +1,24 @@
+"""The choices that some methods offer. The project file's [options] has the same keys."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar, Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """None leaves a choice to the method. `Method.options` lists the ones that it reads."""
+
+    __pydantic_config__: ClassVar = {"extra": "forbid"}
+
+    variables: tuple[str, ...] | None = None
+    integerize: Literal["swaps", "rounding", "proportional", "trs"] | None = None
+    zero_cells: Literal["borrow", "constant", "merge"] | None = None
+    replacement: bool | None = None
+    search: Literal["anneal", "climb"] | None = None
+    objective: Literal["conditional", "one-way", "joint"] | None = None
+    sampler: Literal["gibbs", "metropolis"] | None = None
+    chains: int | None = None
+
+    @property
+    def given(self) -> list[str]:
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
