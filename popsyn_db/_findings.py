@@ -66,6 +66,9 @@ class Findings:
         except InputError as error:
             self.add("error", kind, str(error))
 
+    def forget(self, kind: str) -> None:
+        self._found = [finding for finding in self._found if finding.kind != kind]
+
     def has(self, kind: str) -> bool:
         """Whether there is an error of this kind."""
         return any((f.severity, f.kind) == ("error", kind) for f in self._found)

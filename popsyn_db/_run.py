@@ -78,6 +78,7 @@ def run(
 ) -> "Status":
     if workers is not None and workers < 1:
         raise InputError("--workers must be at least 1. To leave the work to others, use submit.")
+    from popsyn_db._status import findings_of
     from popsyn_db.core._compile import is_compiled
 
     if not is_compiled():
@@ -90,6 +91,13 @@ def run(
         if status["state"] != "published":
             with stage("work"), pool.working_on(url, version):
                 status = _wait(conn, version, pool, on_progress)
+            if reused := status["units_reused"]:
+                logger.info(
+                    "%s of %s units were unchanged, and were copied.", reused, status["units"]
+                )
+            for finding in findings_of(conn, version):
+                if finding.kind == "views":
+                    logger.warning("%s", finding)
         if status["state"] == "failed":
             raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
         if status["state"] == "cancelled":

@@ -1,6 +1,7 @@
 """What the database says of runs."""
 
 import difflib
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ def statuses(conn: Connection, run: str | None = None) -> list[Status]:
     """One for each version of the run, or of every run."""
     rows = execute(conn, "runs.status", name=run, version=None).fetchall()
     if run is not None and not rows:
-        raise _no_such_run(conn, run)
+        raise no_such_run(conn, run)
     return [row._asdict() for row in rows]
 
 
@@ -40,25 +41,44 @@ def findings_of(conn: Connection, version: int) -> list[Finding]:
 class Version:
     id: int
     run: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.run}@{self.number}"
 
     def view(self, name: str) -> sql.Identifier:
-        return sql.Identifier(self.run, name)
+        """One of its views in the run's schema, which a reader may query too."""
+        return sql.Identifier(self.run, f"{name}_v{self.number}")
+
+
+def split_run(conn: Connection, run: str) -> tuple[str, int | None]:
+    """RUN or RUN@N. A run whose own name ends like that wins."""
+    found = re.fullmatch(r"(.+)@([0-9]{1,9})", run)
+    if not found or run in [row.name for row in execute(conn, "runs.names")]:
+        return run, None
+    return found[1], int(found[2])
 
 
 def finished_version(conn: Connection, run: str) -> Version:
-    row = execute(conn, "runs.published_version", name=run).fetchone()
+    """RUN is its published version; RUN@N, any finished one."""
+    name, number = split_run(conn, run)
+    row = execute(conn, "runs.finished_version", name=name, number=number).fetchone()
     if row is None:
-        raise _no_such_run(conn, run)
-    if row.id is None:
+        raise no_such_run(conn, run)
+    if row.state not in ("published", "finished"):
         raise InputError(
             f"The run {run!r} is not finished. See `popsyn status`, and finish it with "
             "`popsyn run` or `popsyn worker`."
         )
-    return Version(row.id, run)
+    return Version(row.id, name, row.number)
 
 
-def _no_such_run(conn: Connection, run: str) -> InputError:
+def no_such_run(conn: Connection, run: str) -> InputError:
     names = [row.name for row in execute(conn, "runs.names")]
     near = difflib.get_close_matches(run, names, n=1)
-    mend = f"Did you mean {near[0]!r}?" if near else "`popsyn status` lists the runs."
+    mend = (
+        f"Did you mean {near[0]!r}?"
+        if near and "@" not in run
+        else "`popsyn status` lists the runs and versions."
+    )
     return InputError(f"This database has no run {run!r}. {mend}")

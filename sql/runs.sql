@@ -27,17 +27,20 @@ limit 1;
 select nextval(pg_get_serial_sequence('popsyn.versions', 'id'))::integer;
 
 -- name: add_version
+-- A deleted version's number is never given again.
+with r as (update popsyn.runs set last_number = last_number + 1 where name = {name} returning *)
 insert into popsyn.versions (
     id, run_id, number, fingerprint, state, method, seed, is_drawn, release, project, inputs, sample,
-    levels, households, group_quarters
+    levels, households, group_quarters, base, as_tables, last_household, last_person
 )
 select
-    {version}, r.id,
-    (select coalesce(max(number), 0) + 1 from popsyn.versions where run_id = r.id),
+    {version}, r.id, r.last_number,
     {fingerprint}, 'working', {method}, {seed}, {is_drawn}, {release}, {project}, {inputs}, {sample},
-    {levels}, {households}, {group_quarters}
-from popsyn.runs r
-where r.name = {name};
+    {levels}, {households}, {group_quarters}, {base}, {as_tables}, {last_household}, {last_person}
+from r;
+
+-- name: set_views
+update popsyn.versions set views = {views} where id = {version};
 
 -- name: cancel_other_versions
 -- The latest submission is the one that the user wants.
@@ -58,14 +61,16 @@ from popsyn.versions v
 join popsyn.runs r on r.id = v.run_id
 where v.id = {version};
 
--- name: published_version
-select v.id
-from popsyn.runs r
-left join popsyn.versions v on v.run_id = r.id and v.number = r.published
-where r.name = {name};
+-- name: finished_version
+-- The published one, or the one of that number.
+select version_id as id, version as number, state
+from popsyn.status
+where run = {name} and ({number}::bigint is null or version = {number})
+order by state <> 'published'
+limit 1;
 
 -- name: names
-select name from popsyn.runs order by name;
+select distinct run as name from popsyn.status order by 1;
 
 -- name: findings
 select severity, kind, message, count, examples
@@ -75,35 +80,7 @@ order by position;
 
 -- name: status
 -- Every version, or those of one run, or just one.
-select
-    r.name as run,
-    v.number as version,
-    case when v.number = r.published then 'published' else v.state end as state,
-    v.method,
-    v.seed,
-    u.units,
-    u.units_done,
-    u.units_failed,
-    u.zones,
-    u.zones_done,
-    v.households,
-    v.group_quarters,
-    v.persons,
-    v.error,
-    v.submitted_at,
-    v.finished_at,
-    v.failure
-from popsyn.versions v
-join popsyn.runs r on r.id = v.run_id
-cross join lateral (
-    select
-        count(*) as units,
-        count(*) filter (where state = 'done') as units_done,
-        count(*) filter (where state = 'failed') as units_failed,
-        sum(zones) filter (where not group_quarters) as zones,
-        coalesce(sum(zones) filter (where state = 'done' and not group_quarters), 0) as zones_done
-    from popsyn.units
-    where version_id = v.id
-) u
-where ({name}::text is null or r.name = {name}) and ({version}::integer is null or v.id = {version})
-order by r.name, v.number;
+select *
+from popsyn.status
+where ({name}::text is null or run = {name}) and ({version}::integer is null or version_id = {version})
+order by run, version;

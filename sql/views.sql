@@ -86,9 +86,9 @@ from (
         sum((result - given) ^ 2 / given) filter (where given > 0) as chi2,
         count(*) filter (where given > 0) - 1 as degrees
     from (
-        select true as is_controlled, level, geography, control, given, result from ({fit}) f
+        select true as is_controlled, level, geography, control, given, result from {fit}
         union all
-        select false, level, geography, control, given, result from ({validation}) v
+        select false, level, geography, control, given, result from {validation}
     ) c
     where given is not null
     group by is_controlled, level, geography, control

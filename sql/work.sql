@@ -67,7 +67,8 @@ left join {shares} s on (s.unit, s.level, s.geography) = ({unit}, m.level, m.geo
 -- name: finish_unit
 -- The first statement of the unit's transaction: a second writer finds no row and writes nothing.
 update popsyn.units
-set state = 'done', failure = null, finished_at = clock_timestamp()
+set state = 'done', failure = null, finished_at = clock_timestamp(),
+    fingerprint = {fingerprint}, is_reused = {is_reused}
 where version_id = {version} and unit = {unit} and state <> 'done'
 returning true;
 

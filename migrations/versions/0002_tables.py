@@ -112,6 +112,13 @@ def upgrade() -> None:
         ),
         sa.Column("name", sa.Text(), nullable=False, comment="The run's name and its schema's."),
         sa.Column(
+            "last_number",
+            sa.Integer(),
+            server_default=sa.text("0"),
+            nullable=False,
+            comment="The number of its latest version.",
+        ),
+        sa.Column(
             "published",
             sa.Integer(),
             nullable=True,
@@ -499,6 +506,39 @@ def upgrade() -> None:
             nullable=False,
             comment="The names of the parent levels.",
         ),
+        sa.Column("base", sa.Integer(), nullable=True, comment="The version that it repopulates."),
+        sa.Column(
+            "views",
+            postgresql.ARRAY(sa.Text()),
+            server_default="{}",
+            nullable=False,
+            comment="The names of its views.",
+        ),
+        sa.Column(
+            "as_tables",
+            sa.Boolean(),
+            nullable=False,
+            comment="Whether households and persons are published as tables.",
+        ),
+        sa.Column(
+            "is_pinned",
+            sa.Boolean(),
+            server_default="false",
+            nullable=False,
+            comment="Whether it is kept from being deleted.",
+        ),
+        sa.Column(
+            "last_household",
+            sa.Integer(),
+            nullable=False,
+            comment="The highest household id that it or its bases gave.",
+        ),
+        sa.Column(
+            "last_person",
+            sa.BigInteger(),
+            nullable=False,
+            comment="The same for persons; its base's until it is finished.",
+        ),
         sa.Column(
             "households", sa.BigInteger(), nullable=False, comment="Households in all zones."
         ),
@@ -533,6 +573,10 @@ def upgrade() -> None:
             postgresql.TIMESTAMP(timezone=True),
             nullable=True,
             comment="When it was published.",
+        ),
+        sa.ForeignKeyConstraint(
+            ["base"],
+            ["popsyn.versions.id"],
         ),
         sa.ForeignKeyConstraint(
             ["run_id"],
@@ -645,6 +689,16 @@ def upgrade() -> None:
             comment="waiting, done or failed.",
         ),
         sa.Column(
+            "fingerprint", sa.Text(), nullable=True, comment="Hash of its problem, once done."
+        ),
+        sa.Column(
+            "is_reused",
+            sa.Boolean(),
+            server_default="false",
+            nullable=False,
+            comment="Whether it was copied from a twin.",
+        ),
+        sa.Column(
             "starts",
             sa.Integer(),
             server_default=sa.text("0"),
@@ -681,6 +735,9 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("version_id", "unit"),
         schema="popsyn",
         comment="The pieces of a version's work: zones of one area, fitted and drawn in one transaction.",
+    )
+    op.create_index(
+        op.f("ix_popsyn_units_fingerprint"), "units", ["fingerprint"], unique=False, schema="popsyn"
     )
     cursor = op.get_bind().connection.cursor()
     for file in sorted((shipped_folder("sql") / "functions").glob(f"{revision}_*.sql")):

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from popsyn_db._cli import database, importing, options, results, starting, synthesis
+from popsyn_db._cli import database, importing, options, results, starting, synthesis, versions
 from popsyn_db._cli.display import show_messages, tell
 from popsyn_db._errors import InputError, PopsynError
 from popsyn_db._release import RELEASE
@@ -28,6 +28,7 @@ app.add_typer(synthesis.app)
 app.add_typer(starting.app)
 app.add_typer(importing.app)
 app.add_typer(results.app)
+app.add_typer(versions.app, name="versions")
 app.add_typer(database.app, name="db")
 
 

@@ -14,7 +14,7 @@ DatabaseUrl = Annotated[
     ),
 ]
 ProjectFile = Annotated[Path, Argument(metavar="PROJECT.toml", help="The project file.")]
-Run = Annotated[str, Argument(metavar="RUN", help="The run's name.")]
+Run = Annotated[str, Argument(metavar="RUN", help="A run's name, or NAME@N for its version N.")]
 Name = Annotated[str | None, Option(metavar="RUN", help="The run's name, in place of the file's.")]
 Method = Annotated[str | None, Option(metavar="M", help="The method, in place of the file's.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed, in place of the file's.")]

@@ -42,7 +42,9 @@ def status(
         ["run", "version", "state", "method", "units", *figures, "submitted"],
         (
             [
-                *(str(v[key]) for key in ("run", "version", "state", "method")),
+                *(str(v[key]) for key in ("run", "version")),
+                v["state"] + (", pinned" if v["pinned"] else ""),
+                v["method"],
                 f"{v['units_done']}/{v['units']}",
                 *("" if v[key] is None else f"{v[key]:,.0f}" for key in figures),
                 f"{v['submitted_at'].astimezone():%Y-%m-%d %H:%M}",

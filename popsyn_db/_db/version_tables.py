@@ -4,6 +4,7 @@ from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, table
 
+RESULTS = ("weights", "synthetic_households", "zone_fits")  # what the workers write
 PARENTS = (
     "zones",
     "marginals",
@@ -13,9 +14,7 @@ PARENTS = (
     "area_types",
     "validation_given",
     "validation_adds",
-    "weights",
-    "synthetic_households",
-    "zone_fits",
+    *RESULTS,
 )
 
 

@@ -18,6 +18,7 @@ from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals import read_marginals
 from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.reconcile import Marginal, reconcile
+from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones
 from popsyn_db._plan.sample import prepare_sample
 from popsyn_db._plan.shares import find_shares
 from popsyn_db._plan.stored_sample import Sample
@@ -74,6 +75,17 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
     with stage("read marginals"):
         given = read_marginals(conn, inputs, zones, controls, findings)
         validation = read_validation(conn, inputs, sample, zones, findings)
+    if project.repopulate:
+        findings.forget("missing rows")
+        chosen = choose_zones(project.repopulate, zones, controls, given, findings)
+        given = [
+            only_numbers(zones, chosen, *one, findings) for one in zip(controls, given, strict=True)
+        ]
+        validation = [
+            Validation(v.table, only_numbers(zones, chosen, v.table, v.given, findings))
+            for v in validation
+        ]
+        zones = only_zones(zones, chosen)
     if method in METHODS and "variables" in METHODS[method].options:
         with findings.catching("controls"):
             free = free_controls(conn, inputs, sample)

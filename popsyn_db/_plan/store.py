@@ -13,11 +13,13 @@ from popsyn_db._plan.validation import store_validation
 from popsyn_db.core._problem import Floats
 
 
-def store_plan(conn: Connection, version: int, plan: Plan, findings: Findings) -> None:
+def store_plan(
+    conn: Connection, version: int, plan: Plan, households_before: int, findings: Findings
+) -> None:
     _store_cells(conn, version, plan)
     _store_marginals(conn, version, plan)
     # A zone has a row, a unit and an area for each part. Households come first in each numbering.
-    first_unit = households_before = 0
+    first_unit = 0
     for number, part in enumerate(plan.parts):
         _store_zones(conn, version, part, number, first_unit, households_before)
         _store_shares(conn, version, part, first_unit)

@@ -1,5 +1,7 @@
 """Submitting a project: one transaction that loads, plans and queues, or else leaves nothing."""
 
+from typing import Any
+
 from psycopg.types.json import Jsonb
 
 from popsyn_db._db import locks
@@ -8,9 +10,11 @@ from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.inputs import Inputs, load_inputs
 from popsyn_db._plan.plan import make_plan
+from popsyn_db._plan.repopulate import find_base
 from popsyn_db._plan.store import store_plan
 from popsyn_db._project.model import Project
-from popsyn_db._publish.schema import claim_schema, replace_views
+from popsyn_db._publish.publish import claim_schema
+from popsyn_db._publish.version_views import create_views
 from popsyn_db._release import RELEASE
 from popsyn_db._stages import stage
 from popsyn_db._work.queue import queue_orphans
@@ -25,13 +29,16 @@ def submit(conn: Connection, project: Project) -> int:
         with stage("load"):
             inputs = load_inputs(conn, project, findings)
         settings = project.model_dump(exclude_defaults=True)  # so new keys change no hash
-        key = fingerprint(settings, [t.fingerprint for t in inputs.tables.values()])
+        base = find_base(conn, project)
+        # A step within one run is known by its own inputs, or it would be added again each time.
+        built_on = base.id if base and base.name != project.name else None
+        key = fingerprint(settings, [t.fingerprint for t in inputs.tables.values()], built_on)
         known = execute(
             conn, "runs.reusable_version", name=project.name, fingerprint=key, release=RELEASE
         ).fetchone()
-        version = known.id if known else _add_version(conn, inputs, key, findings)
+        version = known.id if known else _add_version(conn, inputs, key, base, findings)
         if known and known.state == "finished" and is_new_schema:
-            replace_views(conn, version)
+            execute(conn, "publish.publish", version=version)
         execute(conn, "runs.cancel_other_versions", version=version)
         execute(conn, "runs.reopen", version=version)
         queue_orphans(conn, version)
@@ -45,14 +52,16 @@ def check(conn: Connection, project: Project) -> list[Finding]:
         locks.for_transaction(conn, locks.SUBMIT)
         with findings.catching("name"):
             claim_schema(conn, project.name)
+            find_base(conn, project)
         inputs = load_inputs(conn, project, findings)
         make_plan(conn, scalar(conn, "runs.next_version_id"), inputs, findings)
     return list(findings)
 
 
-def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings) -> int:
+def _add_version(conn: Connection, inputs: Inputs, key: str, base: Any, findings: Findings) -> int:
     project, version = inputs.project, scalar(conn, "runs.next_version_id")
     plan = make_plan(conn, version, inputs, findings)
+    last_household = base.last_household if base else 0
     files = [
         {"key": name, "file": loaded.label, "sha256": loaded.sha256, "source": loaded.id}
         for name, loaded in inputs.tables.items()
@@ -71,9 +80,14 @@ def _add_version(conn: Connection, inputs: Inputs, key: str, findings: Findings)
         inputs=Jsonb(files),
         sample=plan.sample.id,
         levels=[level.name for level in plan.zones.levels[1:]],
+        base=base.id if base else None,
+        as_tables=project.publish == "tables",
+        last_household=last_household + sum(part.total for part in plan.parts),
+        last_person=base.last_person if base else 0,
         households=plan.parts[0].total,
         group_quarters=sum(part.total for part in plan.parts[1:]),
     )
     with stage("store the plan"):
-        store_plan(conn, version, plan, findings)
+        store_plan(conn, version, plan, last_household, findings)
+        create_views(conn, version)
     return version

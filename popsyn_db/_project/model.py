@@ -208,6 +208,14 @@ class Bounds(BaseModel):
         return self
 
 
+class Repopulate(BaseModel):
+    model_config = _FROZEN
+
+    mode: Literal["replace", "add"]
+    run: Text | None = None  # without one, the project's own name
+    zones: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+
+
 class Project(BaseModel):
     """`read_project` makes one, and also checks that its tables agree with each other."""
 
@@ -218,6 +226,8 @@ class Project(BaseModel):
     method: Text = "auto"
     borrow: bool | Literal["areas"] = True
     draw: bool = Field(default=True, strict=True)
+    publish: Literal["views", "tables"] = "views"
+    repopulate: Repopulate | None = None
     options: Options = Options()
     bounds: Bounds | None = None
     households: Households | None = None

@@ -211,7 +211,7 @@ def _is_split_label(category: Table) -> bool:
 
 def _unknown(key: Key) -> Problem:
     name, known = str(key[-1]), _keys_of(key[:-1])
-    if len(key) > 1 and name in ("name", "seed", "method", "borrow", "draw"):
+    if len(key) > 1 and name in ("name", "seed", "method", "borrow", "draw", "publish"):
         return key, "is not a key here. Move it above the first [table]"
     return key, f"is not a key. {_nearest(name, known, 'The keys here are')}"
 

@@ -1,31 +1,46 @@
-"""Publishing a version whose units are all done."""
+"""Publishing a version: one transaction switches all the views of its run's schema."""
 
 import contextlib
 
 import psycopg
+from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, scalar
-from popsyn_db._db.version_tables import tables_of
-from popsyn_db._publish.schema import replace_views
-from popsyn_db._publish.views import views_of
+from popsyn_db._errors import InputError
 from popsyn_db._stages import stage
 
-# Shorter, over all the views, than PostgreSQL waits before it kills one side of a deadlock.
-_LOCK_TIMEOUT = "150ms"
+_MARK = "A synthetic population, published by popsyn."
 
 
-def publish(conn: Connection, version: int) -> None:
-    """Switch all the run's views in one transaction.
+def is_our_schema(conn: Connection, name: str) -> bool | None:
+    """None if there is no such schema."""
+    return scalar(conn, "runs.schema_owner", name=name, mark=_MARK)
 
-    While a query holds one of them, this gives up rather than block other readers or keep the
-    worker from its units. The version stays unfinished, so the workers try again.
+
+def claim_schema(conn: Connection, name: str) -> bool:
+    """Make sure that the schema is popsyn's own. Returns whether it had to be made."""
+    is_ours = is_our_schema(conn, name)
+    if is_ours is None:
+        execute(conn, "runs.create_schema", schema=sql.Identifier(name), mark=_MARK)
+    elif not is_ours:
+        raise InputError(
+            f"The database has a schema {name!r} that popsyn did not make, so no run can have "
+            "that name. Choose another with --name."
+        )
+    return is_ours is None
+
+
+def finish(conn: Connection, version: int) -> None:
+    """Publish a version whose units are all done.
+
+    While a query holds one of the views, this gives up rather than block other readers or keep
+    the worker from its units. The version stays unfinished, so the workers try again.
     """
-    with stage("work: index"), conn.transaction():
-        if not scalar(conn, "publish.is_sealed", version=version):
-            fit = views_of(conn, version)["fit"].select
-            execute(conn, "publish.seal", version=version, fit=fit, **tables_of(version))
-    with contextlib.suppress(psycopg.errors.LockNotAvailable), conn.transaction():
-        execute(conn, "publish.lock_timeout", timeout=_LOCK_TIMEOUT)
-        if scalar(conn, "publish.point_run", version=version):
-            with stage("work: publish"):
-                replace_views(conn, version)
+    with stage("work: index"):
+        execute(conn, "publish.seal", version=version)
+    with (
+        stage("work: publish"),
+        contextlib.suppress(psycopg.errors.LockNotAvailable),
+        conn.transaction(),
+    ):
+        execute(conn, "publish.publish_if_working", version=version)

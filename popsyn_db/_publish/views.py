@@ -184,15 +184,8 @@ def _derived_views(
         _VALIDATION,
         query("views.validation", **values),
     )
-    parts = {"fit": views["fit"].select, "validation": validation.select}
     return {
         "validation": validation,
-        "measures": View(
-            "measures",
-            "How well each control or validation table is met in each geography.",
-            _MEASURES,
-            query("views.measures", **parts),
-        ),
         "reuse": View(
             "reuse",
             "How often each sample household is used.",
@@ -200,6 +193,13 @@ def _derived_views(
             query("views.reuse", **values),
         ),
     }
+
+
+def measures_view(fit: sql.Identifier, validation: sql.Identifier) -> View:
+    comment = "How well each control or validation table is met in each geography."
+    return View(
+        "measures", comment, _MEASURES, query("views.measures", fit=fit, validation=validation)
+    )
 
 
 def _parents(levels: list[str], others: Sequence[Field]) -> list[Field]:

@@ -31,6 +31,7 @@ class Unit:
     version: int
     number: int
     method: str
+    context: str  # a hash of what decides its rows beside the arrays here
     rng: np.random.Generator
     zone_indexes: Ints
     households_before: Ints
@@ -67,11 +68,13 @@ def read_unit(
     zones = conn.execute(query("work.zones", unit=number, **tables), binary=True).fetchall()
     parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
     totals = np.array([zone.households for zone in zones], np.int64)
+    stream = fingerprint(settings.seed, residents, zones[0].zone)
     return Unit(
         version,
         number,
         settings.method,
-        np.random.default_rng(int(fingerprint(settings.seed, number), 16)),
+        fingerprint(settings.release, settings.sample, stream, [zone.zone for zone in zones]),
+        np.random.default_rng(int(stream, 16)),
         np.array([zone.zone_index for zone in zones], np.int64),
         np.array([zone.households_before for zone in zones], np.int64),
         np.array([zone.given for zone in zones], np.float64),

@@ -4,14 +4,17 @@ import logging
 import os
 import socket
 
+import psycopg
+
 from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import PopsynError
-from popsyn_db._publish.publish import publish
+from popsyn_db._publish.publish import finish
 from popsyn_db._stages import stage
 from popsyn_db._work.queue import PUBLISH
 from popsyn_db._work.read import read_unit
+from popsyn_db._work.reuse import copy_twin, fingerprint_of
 from popsyn_db._work.write import write_unit
 from popsyn_db.core._methods import METHODS
 
@@ -40,10 +43,13 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
         return
     with stage("work: read"):
         unit = read_unit(conn, version, number, begun.area_index, begun.group_quarters)
+        fingerprint = fingerprint_of(unit)
+    if copy_twin(conn, unit, fingerprint):
+        return
     with stage("work: fit and draw"):
         result = METHODS[unit.method].solve(unit.problem, unit.rng)
     with stage("work: write"):
-        write_unit(conn, unit, result)
+        write_unit(conn, unit, result, fingerprint)
     logger.debug("Finished unit %s of the version with id %s.", number, version)
 
 
@@ -62,7 +68,7 @@ def _publish(conn: Connection, version: int) -> None:
     if not locks.try_for_session(conn, locks.of_step(version, PUBLISH)):
         return
     try:
-        publish(conn, version)
+        finish(conn, version)
     except Exception as error:
         if conn.broken:
             raise
@@ -71,4 +77,6 @@ def _publish(conn: Connection, version: int) -> None:
 
 
 def _described(error: Exception) -> str:
+    if isinstance(error, psycopg.errors.RaiseException):
+        return str(error.diag.message_primary)
     return str(error) if isinstance(error, PopsynError) else f"{type(error).__name__}: {error}"

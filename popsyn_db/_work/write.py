@@ -12,7 +12,7 @@ from popsyn_db.core._problem import Ints, Result
 from popsyn_db.core._spread import spread
 
 
-def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
+def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -> None:
     zone, member = _households(unit, result)
     totals = np.bincount(zone, minlength=len(unit.zone_indexes))
     if not np.isfinite(result.weights).all():
@@ -49,7 +49,14 @@ def write_unit(conn: Connection, unit: Unit, result: Result) -> None:
         },
     }
     with conn.transaction():
-        if scalar(conn, "work.finish_unit", version=unit.version, unit=unit.number):
+        if scalar(
+            conn,
+            "work.finish_unit",
+            version=unit.version,
+            unit=unit.number,
+            fingerprint=fingerprint,
+            is_reused=False,
+        ):
             for name, columns in rows.items():
                 copy_in(conn, tables_of(unit.version)[name], columns)
 
