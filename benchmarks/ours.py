@@ -30,6 +30,9 @@ class Run:
         command = [*POPSYN, "sql", query]
         return subprocess.check_output(command, env=environment(self.folder), text=True)
 
+    def number(self, query: str) -> float:
+        return float(self.sql(query).splitlines()[1])
+
     def households(self) -> Path:
         """What the scorer reads of an export."""
         file = self.folder / "households.csv"

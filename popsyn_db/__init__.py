@@ -10,7 +10,18 @@ from popsyn_db._errors import DatabaseError, InputError, PopsynError, RunError
 from popsyn_db._release import RELEASE
 
 if TYPE_CHECKING:
-    from popsyn_db._api import check, compare, export, run, sql, status, submit, worker
+    from popsyn_db._api import (
+        cancel,
+        check,
+        compare,
+        export,
+        retry,
+        run,
+        sql,
+        status,
+        submit,
+        worker,
+    )
 
 __version__ = RELEASE
 __all__ = [
@@ -18,9 +29,11 @@ __all__ = [
     "InputError",
     "PopsynError",
     "RunError",
+    "cancel",
     "check",
     "compare",
     "export",
+    "retry",
     "run",
     "sql",
     "status",

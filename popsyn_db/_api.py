@@ -14,6 +14,7 @@ from popsyn_db import _compare, _run, _status, _user_sql
 from popsyn_db._findings import Finding
 from popsyn_db._project.read import read_project
 from popsyn_db._publish import export as _export
+from popsyn_db._work import steering
 
 _Path = str | os.PathLike[str]
 
@@ -57,6 +58,18 @@ def submit(
 def worker(*, until_idle: bool = False, database_url: str | None = None) -> None:
     """Do submitted work in this process, until interrupted or until no run is unfinished."""
     _run.serve(database_url, until_idle=until_idle)
+
+
+def cancel(run: str, *, database_url: str | None = None) -> pd.DataFrame:
+    """Stop a run's unfinished version. Returns the latest version's row of `status`."""
+    with _run.database(database_url) as (_, conn):
+        return pd.DataFrame([steering.cancel(conn, run)])
+
+
+def retry(run: str, *, database_url: str | None = None) -> pd.DataFrame:
+    """Queue a failed or cancelled version again, for workers. Returns its row of `status`."""
+    with _run.database(database_url) as (_, conn):
+        return pd.DataFrame([steering.retry(conn, run)])
 
 
 def status(run: str | None = None, *, database_url: str | None = None) -> pd.DataFrame:

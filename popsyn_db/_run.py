@@ -1,12 +1,13 @@
 """The whole path for one project: submit it, start workers, and wait for the publishing."""
 
 import logging
-import time
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from popsyn_db._errors import InputError, RunError
 from popsyn_db._findings import Finding, counted
@@ -17,9 +18,6 @@ if TYPE_CHECKING:
     from popsyn_db._db.queries import Connection
     from popsyn_db._project.model import Project
     from popsyn_db._status import Status
-
-_POLL_SECONDS = 0.05
-_SECONDS_BEFORE_BLAMING_READERS = 5
 
 logger = logging.getLogger("popsyn")
 
@@ -72,66 +70,72 @@ def check(project: "Project", url: str | None) -> list[Finding]:
 
 def run(
     project: "Project",
-    url: str | None,
+    given_url: str | None,
     workers: int | None,
     on_progress: Callable[["Status"], None] | None = None,
 ) -> "Status":
     if workers is not None and workers < 1:
         raise InputError("--workers must be at least 1. To leave the work to others, use submit.")
-    from popsyn_db._status import findings_of
     from popsyn_db.core._compile import is_compiled
 
     if not is_compiled():
         logger.info("Compiling the numerical kernels. This takes some seconds, once.")
     with (
         Pool(workers or available_cores()) as pool,
-        database(url, "popsyn_db._plan.submit") as (url, conn),
+        database(given_url, "popsyn_db._plan.submit") as (url, conn),
     ):
+        from popsyn_db._work.waiting import wait_for
+
         version, status = submit_and_tell(conn, project)
         if status["state"] != "published":
             with stage("work"), pool.working_on(url, version):
-                status = _wait(conn, version, pool, on_progress)
-            if reused := status["units_reused"]:
-                logger.info(
-                    "%s of %s units were unchanged, and were copied.", reused, status["units"]
-                )
-            for finding in findings_of(conn, version):
-                if finding.kind == "views":
-                    logger.warning("%s", finding)
-        if status["state"] == "failed":
-            raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
-        if status["state"] == "cancelled":
-            raise RunError(f"Version {status['version']} of {project.name} was cancelled.")
-        return status
+                status = wait_for(url, given_url, version, pool, on_progress)
+    if status["state"] == "failed":
+        raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
+    if status["state"] == "cancelled":
+        raise RunError(f"Version {status['version']} of {project.name} was cancelled.")
+    return status
 
 
-def serve(url: str | None, *, until_idle: bool) -> None:
-    """Be a worker. With `until_idle`, a run that failed meanwhile is an error."""
+def serve(given_url: str | None, *, until_idle: bool) -> None:
+    """Be a worker. With `until_idle`, a run that failed meanwhile or was refused is an error."""
+    from popsyn_db._db.connection import connect, revive
     from popsyn_db._status import statuses
+    from popsyn_db._work.watch import keep_watch
     from popsyn_db._work.worker import work
 
-    with database(url) as (url, conn):
+    with database(given_url) as (url, conn), _stop_on_signals() as stop:
         before = statuses(conn)
-        work(url, until_idle=until_idle)
-        failed = [s for s in statuses(conn) if s["state"] == "failed" and s not in before]
-    if until_idle and failed:
-        raise RunError("\n".join(f"{status['run']}: {status['failure']}" for status in failed))
+        conn.close()
+        work(url, stop, until_idle=until_idle, revive=lambda: revive(given_url))
+        if not until_idle or stop.is_set():
+            return
+        with connect(revive(given_url)) as conn:
+            failed = [s for s in statuses(conn) if s["state"] == "failed" and s not in before]
+            refusals = keep_watch(conn, None, with_schedules=False).refusals
+    if failed or refusals:
+        raise RunError("\n".join([*(f"{s['run']}: {s['failure']}" for s in failed), *refusals]))
 
 
-def _wait(
-    conn: "Connection", version: int, pool: Pool, on_progress: Callable[["Status"], None] | None
-) -> "Status":
-    from popsyn_db._status import status_of
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM sets the event; a second does what it did before."""
+    stop = threading.Event()
+    earlier: dict[int, Any] = {}
 
-    done, since, has_blamed = -1, time.monotonic(), False
-    while (status := status_of(conn, version))["state"] == "working":
-        pool.replace_dead(has_progressed=status["units_done"] > done)
-        if status["units_done"] > done or status["persons"] is None:
-            done, since = status["units_done"], time.monotonic()
-        elif not has_blamed and time.monotonic() - since > _SECONDS_BEFORE_BLAMING_READERS:
-            logger.info("Waiting for other sessions to stop reading %s's views.", status["run"])
-            has_blamed = True
-        if on_progress:
-            on_progress(status)
-        time.sleep(_POLL_SECONDS)
-    return status
+    def restore() -> None:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+    def on_signal(*_: object) -> None:
+        stop.set()
+        restore()
+
+    if threading.current_thread() is threading.main_thread():
+        earlier = {
+            number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+    try:
+        yield stop
+    finally:
+        restore()

@@ -51,10 +51,14 @@ class Version:
         return sql.Identifier(self.run, f"{name}_v{self.number}")
 
 
+def run_names(conn: Connection) -> list[str]:
+    return [row.name for row in execute(conn, "runs.names")]
+
+
 def split_run(conn: Connection, run: str) -> tuple[str, int | None]:
     """RUN or RUN@N. A run whose own name ends like that wins."""
     found = re.fullmatch(r"(.+)@([0-9]{1,9})", run)
-    if not found or run in [row.name for row in execute(conn, "runs.names")]:
+    if not found or run in run_names(conn):
         return run, None
     return found[1], int(found[2])
 
@@ -74,8 +78,7 @@ def finished_version(conn: Connection, run: str) -> Version:
 
 
 def no_such_run(conn: Connection, run: str) -> InputError:
-    names = [row.name for row in execute(conn, "runs.names")]
-    near = difflib.get_close_matches(run, names, n=1)
+    near = difflib.get_close_matches(run, run_names(conn), n=1)
     mend = (
         f"Did you mean {near[0]!r}?"
         if near and "@" not in run

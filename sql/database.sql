@@ -22,6 +22,9 @@ select version_num from popsyn.alembic_version;
 -- name: try_lock
 select pg_try_advisory_lock({high}, {low});
 
+-- name: try_lock_for_transaction
+select pg_try_advisory_xact_lock({high}, {low});
+
 -- name: lock_for_transaction
 select pg_advisory_xact_lock({high}, {low});
 

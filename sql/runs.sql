@@ -49,10 +49,15 @@ set state = 'cancelled'
 where state = 'working' and id <> {version}
     and run_id = (select run_id from popsyn.versions where id = {version});
 
+-- name: cancel
+update popsyn.versions
+set state = 'cancelled'
+where state = 'working' and run_id = (select id from popsyn.runs where name = {run});
+
 -- name: reopen
 update popsyn.versions set state = 'working', failure = null
 where id = {version} and state in ('failed', 'cancelled');
-update popsyn.units set state = 'waiting', failures = 0
+update popsyn.units set state = 'waiting', failures = 0, starts = 0
 where version_id = {version} and state = 'failed';
 
 -- name: version
@@ -70,7 +75,7 @@ order by state <> 'published'
 limit 1;
 
 -- name: names
-select distinct run as name from popsyn.status order by 1;
+select name from popsyn.runs order by name;
 
 -- name: findings
 select severity, kind, message, count, examples

@@ -13,7 +13,7 @@ select version, step from steps
 except
 select (args ->> 'version')::integer, (args ->> 'step')::integer
 from popsyn_queue.procrastinate_jobs
-where status = 'todo'
+where status = 'todo' and args ? 'version'
 except
 select (classid::bigint - {lock_base})::integer, objid::integer
 from pg_locks
@@ -22,19 +22,44 @@ where locktype = 'advisory' and objsubid = 2 and classid::bigint < 2 ^ 31
 order by version, step;
 
 -- name: drop_dead_jobs
--- Procrastinate unlinks the jobs of a worker that it has given up on. Their steps have new jobs.
-delete from popsyn_queue.procrastinate_jobs where status = 'doing' and worker_id is null;
+-- Those of a worker that Procrastinate has given up on, and those of versions that have stopped.
+delete from popsyn_queue.procrastinate_jobs
+where (status = 'doing' and worker_id is null) or (
+    status = 'todo' and args ? 'version'
+    and (args ->> 'version')::integer not in (select id from popsyn.versions where state = 'working')
+);
 
--- name: any_working
-select exists (select from popsyn.versions where state = 'working');
+-- name: end_frozen
+-- A frozen worker, or one whose machine has gone, keeps its locks. Its connections are ended once
+-- none of them has begun a statement for a while. PostgreSQL shows and allows this within a role.
+select name, count(pg_terminate_backend(pid))
+from (
+    select application_name as name, pid, max(query_start) over (partition by application_name) as seen
+    from pg_stat_activity
+    where datname = current_database() and starts_with(application_name, {prefix})
+        and pg_has_role(usesysid, 'usage')
+        and (current_setting('is_superuser')::boolean
+             or usesysid not in (select oid from pg_roles where rolsuper))
+    offset 0
+) w
+where seen < clock_timestamp() - make_interval(secs => {seconds})
+group by name;
+
+-- name: working
+select v.id, v.release, r.name
+from popsyn.versions v
+join popsyn.runs r on r.id = v.run_id
+where v.state = 'working' and ({version}::integer is null or v.id = {version})
+order by v.id;
 
 -- name: begin_unit
 update popsyn.units u
 set starts = starts + 1, worker = {worker}, started_at = now()
 from popsyn.versions v
+join popsyn.runs r on r.id = v.run_id
 where u.version_id = {version} and u.unit = {unit} and u.state = 'waiting'
     and v.id = u.version_id and v.state = 'working'
-returning u.area_index, u.group_quarters;
+returning u.area_index, u.group_quarters, u.starts, r.name, v.number;
 
 -- name: cells
 select * from popsyn.cells where version_id = {version} order by cell;

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 
 class Popsyn:
@@ -37,6 +38,15 @@ class Popsyn:
 
     def status(self, run):
         return json.loads(self("status", run, "--json").stdout)[-1]
+
+
+@contextmanager
+def running(popsyn, *arguments):
+    with popsyn.start(*arguments) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def wait_until(condition, seconds=120):

@@ -102,6 +102,14 @@ def upgrade() -> None:
         comment="The cells of the joint tables: sets of control cells that sample records fall in. Each version's rows are in the child profiles_N.",
     )
     op.create_table(
+        "roles",
+        sa.Column("name", sa.Text(), nullable=False, comment="The role's name."),
+        sa.Column("kind", sa.Text(), nullable=False, comment="reader or worker."),
+        sa.PrimaryKeyConstraint("name", "kind"),
+        schema="popsyn",
+        comment="The roles that get rights on each new run.",
+    )
+    op.create_table(
         "runs",
         sa.Column(
             "id",
@@ -163,6 +171,39 @@ def upgrade() -> None:
         sa.UniqueConstraint("fingerprint"),
         schema="popsyn",
         comment="Samples, filtered and with derived columns, in sample_households_N and sample_persons_N.",
+    )
+    op.create_table(
+        "schedules",
+        sa.Column("run", sa.Text(), nullable=False, comment="The run's name."),
+        sa.Column("cron", sa.Text(), nullable=False, comment="When it is due, in UTC."),
+        sa.Column(
+            "project",
+            postgresql.JSON(),
+            nullable=False,
+            comment="The project file's settings, in their order.",
+        ),
+        sa.Column(
+            "folder",
+            sa.Text(),
+            nullable=False,
+            comment="The folder that the project's paths are relative to.",
+        ),
+        sa.Column(
+            "last_due",
+            postgresql.TIMESTAMP(timezone=True),
+            nullable=True,
+            comment="When it last came due.",
+        ),
+        sa.Column(
+            "outcome",
+            sa.Text(),
+            nullable=True,
+            comment="begun, unchanged, failed, or the version that it made.",
+        ),
+        sa.Column("failure", sa.Text(), nullable=True, comment="Why it last failed."),
+        sa.PrimaryKeyConstraint("run"),
+        schema="popsyn",
+        comment="Projects that workers submit by the clock.",
     )
     op.create_table(
         "shares",

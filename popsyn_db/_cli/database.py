@@ -1,13 +1,16 @@
 """The commands under `popsyn db`."""
 
+import os
+from typing import Annotated
+
 import typer
 
 from popsyn_db._cli import options
-from popsyn_db._cli.display import tell
+from popsyn_db._cli.display import harmless, tell
 from popsyn_db._errors import InputError
 from popsyn_db._run import database
 
-app = typer.Typer(help="Find, start, stop or upgrade the database.", no_args_is_help=True)
+app = typer.Typer(help="Find, start, stop, upgrade or share the database.", no_args_is_help=True)
 
 
 @app.command()
@@ -48,6 +51,33 @@ def upgrade(database_url: options.DatabaseUrl = None) -> None:
 
     with database(database_url) as (_, conn):
         print(f"The database is at revision {stored_revision(conn)}.")
+
+
+@app.command()
+def grant(
+    reader: Annotated[
+        str | None, typer.Option(metavar="ROLE", help="May query published runs.")
+    ] = None,
+    worker: Annotated[
+        str | None, typer.Option(metavar="ROLE", help="May do submitted work.")
+    ] = None,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Set up a reader or a worker role. Its password, if any, comes from POPSYN_ROLE_PASSWORD."""
+    from popsyn_db._db import access
+    from popsyn_db._publish.publish import is_our_schema
+    from popsyn_db._status import run_names
+
+    roles: dict[access.Kind, str | None] = {"reader": reader, "worker": worker}
+    password = os.environ.get(access.PASSWORD_VARIABLE)
+    if not (reader or worker) or (reader and worker and password):
+        raise InputError("Name a role with --reader or --worker; with a password, one at a time.")
+    with database(database_url) as (_, conn):
+        runs = [run for run in run_names(conn) if is_our_schema(conn, run)]
+        for kind, name in roles.items():
+            if name:
+                access.grant(conn, name, kind, password, runs)
+                print(harmless(f"{name} is a {kind}."))
 
 
 def _refuse_own_server() -> None:

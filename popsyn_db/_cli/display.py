@@ -1,14 +1,17 @@
 """What the commands show: messages and progress on standard error, tables on standard output."""
 
+import json
 import logging
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Any
 
 _SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 1, 10
+_FIELDS = ("run", "version", "unit", "seconds")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"-?[\d,]*\.?\d*(e[-+]\d+)?")
 
@@ -28,7 +31,26 @@ class _Messages(logging.Handler):
         tell(label + self.format(record))
 
 
+class _JsonLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(),
+            "level": record.levelname.lower(),
+            "process": record.process,
+            "message": self.format(record),
+        }
+        tell(json.dumps(line | {key: vars(record)[key] for key in _FIELDS if key in vars(record)}))
+
+
+def log_as_json() -> None:
+    logging.getLogger().handlers = [_JsonLines()]
+    logging.captureWarnings(True)
+
+
 def show_messages() -> None:
+    # These would repeat, with tracebacks, the failures and outages that popsyn reports itself.
+    for library in ("procrastinate", "psycopg", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger().addHandler(_Messages())
     logging.getLogger("popsyn").setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):

@@ -2,20 +2,33 @@
 
 import atexit
 import gc
+import logging
 import os
+import re
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from popsyn_db._cli import database, importing, options, results, starting, synthesis, versions
-from popsyn_db._cli.display import show_messages, tell
+from popsyn_db._cli import (
+    database,
+    importing,
+    options,
+    results,
+    starting,
+    synthesis,
+    unattended,
+    versions,
+)
+from popsyn_db._cli.display import show_messages
 from popsyn_db._errors import InputError, PopsynError
 from popsyn_db._release import RELEASE
 from popsyn_db._work.pool import ONE_THREAD
 
 _INTERRUPTED = 130  # how Typer ends a KeyboardInterrupt
+
+logger = logging.getLogger("popsyn")
 
 app = typer.Typer(
     name="popsyn",
@@ -27,6 +40,7 @@ app = typer.Typer(
 app.add_typer(synthesis.app)
 app.add_typer(starting.app)
 app.add_typer(importing.app)
+app.add_typer(unattended.app)
 app.add_typer(results.app)
 app.add_typer(versions.app, name="versions")
 app.add_typer(database.app, name="db")
@@ -54,7 +68,20 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def _hide_password() -> None:
+    """Other users can read a process's arguments, so a URL among them is wiped from there."""
+    if any(argument.startswith("--database-url") for argument in sys.argv):
+        from setproctitle import setproctitle
+
+        setproctitle(
+            re.sub(
+                r"(?s)--database-url.*", "--database-url ...", " ".join(["popsyn", *sys.argv[1:]])
+            )
+        )
+
+
 def main() -> None:
+    _hide_password()
     os.environ.update(ONE_THREAD)
     # Imports make many objects and no garbage: sweeping them costs a tenth of a small run.
     gc.set_threshold(200_000)
@@ -64,17 +91,17 @@ def main() -> None:
     try:
         app(prog_name="popsyn")
     except PopsynError as error:
-        tell(f"Error: {error}")
+        logger.error("%s", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as end:
         if end.code != _INTERRUPTED:
             raise
-        tell("Stopped. Finished units are kept: run the same command to go on.")
+        logger.info("Stopped. Finished units are kept: run the same command to go on.")
         sys.exit(1)
     except Exception as error:
         import psycopg
 
         if not isinstance(error, psycopg.Error):
             raise
-        tell(f"Error from PostgreSQL: {error}")
+        logger.error("PostgreSQL says: %s", error)
         sys.exit(1)

@@ -19,3 +19,4 @@ Name = Annotated[str | None, Option(metavar="RUN", help="The run's name, in plac
 Method = Annotated[str | None, Option(metavar="M", help="The method, in place of the file's.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed, in place of the file's.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Worker processes. Default: the cores.")]
+Json = Annotated[bool, Option("--json", help="Print a JSON list.")]

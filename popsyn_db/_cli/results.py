@@ -23,7 +23,7 @@ _ROWS_ON_A_TERMINAL = 1000
 @app.command()
 def status(
     run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="Only this run.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    as_json: options.Json = False,
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Show each version of each run, with its progress and any failure."""

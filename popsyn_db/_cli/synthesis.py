@@ -1,4 +1,4 @@
-"""The commands that make a population: demo, check, run, submit and worker."""
+"""The commands that make a population: demo, check, run and submit."""
 
 from itertools import groupby
 from pathlib import Path
@@ -102,14 +102,3 @@ def submit(
         _, status = _run.submit_and_tell(conn, settings)
     left = status["units"] - status["units_done"]
     print(f"{status['run']} version {status['version']}: {left} units left for `popsyn worker`.")
-
-
-@app.command()
-def worker(
-    until_idle: Annotated[
-        bool, typer.Option("--until-idle", help="Stop when no run is unfinished.")
-    ] = False,
-    database_url: options.DatabaseUrl = None,
-) -> None:
-    """Do submitted work, one unit at a time. Start one for each core, on any machine."""
-    _run.serve(database_url, until_idle=until_idle)

@@ -11,9 +11,10 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
 
 from popsyn_db._db.queries import Connection, execute
-from popsyn_db._errors import DatabaseError, InputError
+from popsyn_db._errors import DatabaseError, InputError, RunError
 
 URL_VARIABLE = "POPSYN_DATABASE_URL"
+OUTAGE_SECONDS = 300  # how long a command that is meant to end waits for a lost database
 
 
 def given_url(url: str | None) -> str | None:
@@ -57,6 +58,20 @@ def server(url: str | None) -> Iterator[str]:
 
     with embedded.use() as url:
         yield url
+
+
+def revive(url: str | None) -> str:
+    """The URL to try after an outage. Call it while `server` is in use.
+
+    An embedded server that crashed is started again, perhaps on another socket.
+    """
+    if not given_url(url):
+        from popsyn_db._db import embedded
+
+        if embedded.was_stopped():
+            raise RunError("The embedded database was stopped. Finished units are kept.")
+    with server(url) as url:
+        return url
 
 
 def plain_connection(url: str) -> Connection:

@@ -25,6 +25,10 @@ def try_for_session(conn: Connection, key: Key) -> bool:
     return bool(scalar(conn, "database.try_lock", high=key[0], low=key[1]))
 
 
+def try_for_transaction(conn: Connection, key: Key) -> bool:
+    return bool(scalar(conn, "database.try_lock_for_transaction", high=key[0], low=key[1]))
+
+
 def for_transaction(conn: Connection, key: Key) -> None:
     execute(conn, "database.lock_for_transaction", high=key[0], low=key[1])
 

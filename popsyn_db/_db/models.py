@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import BigInteger, Boolean, Double, Integer, Text
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB, REAL, TIMESTAMP
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB, REAL, TIMESTAMP
 
 metadata = sa.MetaData(schema="popsyn")
 
@@ -147,6 +147,23 @@ _table(
     _optional("worker", Text, "Host and process of the last worker to begin it."),
     _optional("started_at", _TIME, "When a worker last began it."),
     _optional("finished_at", _TIME, "When it was done."),
+)
+_table(
+    "schedules",
+    "Projects that workers submit by the clock.",
+    _column("run", Text, "The run's name.", primary_key=True),
+    _column("cron", Text, "When it is due, in UTC."),
+    _column("project", JSON, "The project file's settings, in their order."),
+    _column("folder", Text, "The folder that the project's paths are relative to."),
+    _optional("last_due", _TIME, "When it last came due."),
+    _optional("outcome", Text, "begun, unchanged, failed, or the version that it made."),
+    _optional("failure", Text, "Why it last failed."),
+)
+_table(
+    "roles",
+    "The roles that get rights on each new run.",
+    _column("name", Text, "The role's name.", primary_key=True),
+    _column("kind", Text, "reader or worker.", primary_key=True),
 )
 _bulk_table(
     "zones",

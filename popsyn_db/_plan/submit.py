@@ -5,6 +5,7 @@ from typing import Any
 from psycopg.types.json import Jsonb
 
 from popsyn_db._db import locks
+from popsyn_db._db.access import become_owner, open_version
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
@@ -17,13 +18,14 @@ from popsyn_db._publish.publish import claim_schema
 from popsyn_db._publish.version_views import create_views
 from popsyn_db._release import RELEASE
 from popsyn_db._stages import stage
-from popsyn_db._work.queue import queue_orphans
+from popsyn_db._work.steering import resume
 
 
 def submit(conn: Connection, project: Project) -> int:
     """The id of the version that has these inputs: a new one, or one to resume or leave be."""
     findings = Findings()
     with locks.held(conn, locks.SUBMIT):
+        become_owner(conn)
         is_new_schema = claim_schema(conn, project.name)
         execute(conn, "runs.find_or_add", name=project.name)
         with stage("load"):
@@ -39,9 +41,7 @@ def submit(conn: Connection, project: Project) -> int:
         version = known.id if known else _add_version(conn, inputs, key, base, findings)
         if known and known.state == "finished" and is_new_schema:
             execute(conn, "publish.publish", version=version)
-        execute(conn, "runs.cancel_other_versions", version=version)
-        execute(conn, "runs.reopen", version=version)
-        queue_orphans(conn, version)
+        resume(conn, version)
     return version
 
 
@@ -50,6 +50,7 @@ def check(conn: Connection, project: Project) -> list[Finding]:
     findings = Findings()
     with conn.transaction(force_rollback=True), findings.catching("files"):
         locks.for_transaction(conn, locks.SUBMIT)
+        become_owner(conn)
         with findings.catching("name"):
             claim_schema(conn, project.name)
             find_base(conn, project)
@@ -90,4 +91,5 @@ def _add_version(conn: Connection, inputs: Inputs, key: str, base: Any, findings
     with stage("store the plan"):
         store_plan(conn, version, plan, last_household, findings)
         create_views(conn, version)
+        open_version(conn, version)
     return version

@@ -5,6 +5,7 @@ import contextlib
 import psycopg
 from psycopg import sql
 
+from popsyn_db._db.access import open_run
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
 from popsyn_db._stages import stage
@@ -22,6 +23,7 @@ def claim_schema(conn: Connection, name: str) -> bool:
     is_ours = is_our_schema(conn, name)
     if is_ours is None:
         execute(conn, "runs.create_schema", schema=sql.Identifier(name), mark=_MARK)
+        open_run(conn, name)
     elif not is_ours:
         raise InputError(
             f"The database has a schema {name!r} that popsyn did not make, so no run can have "

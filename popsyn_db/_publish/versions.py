@@ -8,6 +8,7 @@ import psycopg
 from psycopg import sql
 
 from popsyn_db._db import locks
+from popsyn_db._db.access import become_owner
 from popsyn_db._db.queries import Connection, execute, scalar, table
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._errors import InputError, RunError
@@ -105,6 +106,7 @@ def _drop(conn: Connection, kind: str, relations: Sequence[sql.Identifier]) -> N
 def _changing(conn: Connection) -> Iterator[None]:
     try:
         with locks.held(conn, locks.SUBMIT):
+            become_owner(conn)
             execute(conn, "versions.begin_deleting")
             yield
     except psycopg.errors.DependentObjectsStillExist as error:

@@ -59,6 +59,17 @@ class Pool:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     worker.wait(deadline - time.monotonic())
 
+    def move(self, url: str, version: int) -> None:
+        """Start the workers anew on another URL."""
+        self._orders = json.dumps({"url": url, "version": version})
+        for place in range(len(self._workers)):
+            self._replace(place)
+
+    def _replace(self, place: int) -> None:
+        _end(self._workers[place])
+        self._workers[place] = _start()
+        _tell(self._workers[place], self._orders)
+
     def replace_dead(self, has_progressed: bool) -> None:
         if has_progressed:
             self._deaths = 0
@@ -71,9 +82,7 @@ class Pool:
                     f"Workers keep dying (last exit status {worker.returncode}). If the machine "
                     "is out of memory, use fewer --workers. Finished units are kept."
                 )
-            _end(worker)
-            self._workers[place] = _start()
-            _tell(self._workers[place], self._orders)
+            self._replace(place)
 
 
 def _start() -> subprocess.Popen[str]:

@@ -20,13 +20,11 @@ def queue_orphans(conn: Connection, version: int | None = None) -> None:
 
     This both starts a version and rescues the steps of killed workers, at once: their locks went
     with their connections. A job too many does no harm, since a step is done only once.
+    The caller holds the lock RESCUE.
     """
-    app = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
-    with locks.held(conn, locks.RESCUE):
-        execute(conn, "work.drop_dead_jobs")
-        orphans = execute(
-            conn, "work.orphans", version=version, publish=PUBLISH, lock_base=locks.BASE
-        ).fetchall()
-        for one, steps in groupby(orphans, key=lambda orphan: orphan.version):
-            deferrer = app.configure_task(TASK, queue=queue_of(one), connection=conn)
-            deferrer.batch_defer(*({"version": one, "step": orphan.step} for orphan in steps))
+    execute(conn, "work.drop_dead_jobs")
+    orphans = execute(conn, "work.orphans", version=version, publish=PUBLISH, lock_base=locks.BASE)
+    for one, steps in groupby(orphans.fetchall(), key=lambda orphan: orphan.version):
+        app = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
+        deferrer = app.configure_task(TASK, queue=queue_of(one), connection=conn)
+        deferrer.batch_defer(*({"version": one, "step": orphan.step} for orphan in steps))

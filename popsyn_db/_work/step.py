@@ -3,13 +3,14 @@
 import logging
 import os
 import socket
+import time
 
 import psycopg
 
 from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
-from popsyn_db._errors import PopsynError
+from popsyn_db._errors import PopsynError, RunError
 from popsyn_db._publish.publish import finish
 from popsyn_db._stages import stage
 from popsyn_db._work.queue import PUBLISH
@@ -19,6 +20,8 @@ from popsyn_db._work.write import write_unit
 from popsyn_db.core._methods import METHODS
 
 TRIES = 3
+# A unit that takes its worker down with it, as by running out of memory, leaves no error.
+_MOST_STARTS = 25
 
 logger = logging.getLogger("popsyn")
 
@@ -30,7 +33,7 @@ def do_step(url: str, version: int, step: int) -> None:
             try:
                 _do_unit(conn, version, step)
             except Exception as error:
-                if conn.broken or not _give_up_unit(conn, version, step, error):
+                if conn.closed or not _give_up_unit(conn, version, step, error):
                     raise
         if scalar(conn, "work.all_done", version=version):
             _publish(conn, version)
@@ -41,21 +44,26 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
     begun = execute(conn, "work.begin_unit", version=version, unit=number, worker=worker).fetchone()
     if begun is None:
         return
+    if begun.starts > _MOST_STARTS:
+        raise RunError(f"Its worker died {_MOST_STARTS} times. The machine may be out of memory.")
+    start = time.monotonic()
     with stage("work: read"):
         unit = read_unit(conn, version, number, begun.area_index, begun.group_quarters)
         fingerprint = fingerprint_of(unit)
-    if copy_twin(conn, unit, fingerprint):
-        return
-    with stage("work: fit and draw"):
-        result = METHODS[unit.method].solve(unit.problem, unit.rng)
-    with stage("work: write"):
-        write_unit(conn, unit, result, fingerprint)
-    logger.debug("Finished unit %s of the version with id %s.", number, version)
+    if not copy_twin(conn, unit, fingerprint):
+        with stage("work: fit and draw"):
+            result = METHODS[unit.method].solve(unit.problem, unit.rng)
+        with stage("work: write"):
+            write_unit(conn, unit, result, fingerprint)
+    fields = {"run": begun.name, "version": begun.number, "unit": number}
+    fields["seconds"] = round(time.monotonic() - start, 3)
+    logger.info("Did unit %(unit)s of %(run)s@%(version)s in %(seconds)s s.", fields, extra=fields)
 
 
 def _give_up_unit(conn: Connection, version: int, number: int, error: Exception) -> bool:
     """Count the failure. After the last try, the version fails."""
     text = _described(error)
+    logger.error("Unit %s failed: %s", number, text, extra={"unit": number})
     with conn.transaction():
         if scalar(conn, "work.fail_unit", version=version, unit=number, error=text, tries=TRIES):
             message = f"Unit {number} failed {TRIES} times. {text}"
@@ -70,7 +78,7 @@ def _publish(conn: Connection, version: int) -> None:
     try:
         finish(conn, version)
     except Exception as error:
-        if conn.broken:
+        if conn.closed:
             raise
         message = f"Could not publish. {_described(error)}"
         execute(conn, "work.fail_version", version=version, error=message)

@@ -1,90 +1,139 @@
-"""A Procrastinate worker. It needs the database and nothing else."""
+"""A Procrastinate worker. It needs the database and nothing else, and outlasts its restarts."""
 
 import asyncio
 import contextlib
+import logging
+import secrets
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
 import procrastinate
 import psycopg
+from psycopg.conninfo import make_conninfo
 
-from popsyn_db._db.connection import connect
-from popsyn_db._db.queries import query, scalar
-from popsyn_db._work.queue import TASK, queue_of, queue_orphans
+from popsyn_db._db.connection import OUTAGE_SECONDS, connect
+from popsyn_db._db.queries import Connection, query
+from popsyn_db._errors import DatabaseError
+from popsyn_db._work import schedules
+from popsyn_db._work.queue import TASK
 from popsyn_db._work.step import TRIES, do_step
+from popsyn_db._work.watch import WORKER_PREFIX, Duties, keep_watch
 
-_RESCUE_SECONDS = 1.0
-_POLL_SECONDS = 0.5
+_WATCH_SECONDS = 0.5
+_POLL_SECONDS = 0.25
+_OUTAGES = (psycopg.OperationalError, procrastinate.exceptions.ConnectorException, DatabaseError)
+
+logger = logging.getLogger("popsyn")
 
 
 def work(
     url: str,
+    stop: threading.Event,
     *,
     version: int | None = None,
     until_idle: bool = False,
-    on_start: Callable[[Callable[[], None]], None] | None = None,
+    revive: Callable[[], str] | None = None,
 ) -> None:
-    """Do the jobs of one version, or of all, until a signal or until none is unfinished.
+    """Do the jobs of one version, or of all, until `stop` is set or until none is unfinished.
 
-    `on_start` is handed a function that stops the worker from any thread.
+    The job in hand is finished first. While the database is away, `revive` gives the URL to try.
     """
-    # psycopg cannot use the event loop that is the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(url, version, until_idle, on_start))
+    # All of one worker's connections carry one name, by which others can tell that it has frozen.
+    name, away_since = f"{WORKER_PREFIX}{secrets.token_hex(6)}", None
+    while not stop.is_set():
+        worker = _Worker(make_conninfo(url, application_name=name), stop, version, until_idle)
+        try:
+            # psycopg cannot use the event loop that is the default on Windows.
+            with (
+                connect(worker.url) as conn,
+                asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as run,
+            ):
+                away_since = None
+                run.run(worker.serve(conn))
+            return
+        except _OUTAGES as error:
+            if away_since is None:
+                away_since = time.monotonic()
+                cause = str(error.__cause__ or error).splitlines()[0]
+                logger.warning("Lost the database, and will keep trying: %s", cause)
+            if until_idle and time.monotonic() - away_since > OUTAGE_SECONDS:
+                raise
+            stop.wait(_WATCH_SECONDS)
+            with contextlib.suppress(DatabaseError):
+                url = revive() if revive else url
 
 
-async def _serve(
-    url: str,
-    version: int | None,
-    until_idle: bool,
-    on_start: Callable[[Callable[[], None]], None] | None,
-) -> None:
-    app, queues = _app(url), None if version is None else [queue_of(version)]
-    async with app.open_async():
-        worker = asyncio.create_task(
-            app.run_worker_async(
-                queues=queues,  # type: ignore[arg-type]  # None means all
-                fetch_job_polling_interval=_POLL_SECONDS,
-                delete_jobs="always",
-                install_signal_handlers=on_start is None
-                and threading.current_thread() is threading.main_thread(),
-            )
+class _Worker:
+    def __init__(
+        self, url: str, stop: threading.Event, version: int | None, until_idle: bool
+    ) -> None:
+        self.url, self.stop, self.version, self.until_idle = url, stop, version, until_idle
+        self._told: set[str] = set()
+
+    async def serve(self, conn: Connection) -> None:
+        """Keep watch, and start Procrastinate's loop anew whenever it ends or the duties change."""
+        jobs: asyncio.Task[None] | None = None
+        current, due, is_ending = None, 0.0, False
+        try:
+            while True:
+                if time.monotonic() >= due:
+                    duties = await asyncio.to_thread(self._watch, conn)
+                    due = time.monotonic() + _WATCH_SECONDS
+                is_over = self.stop.is_set() or (self.until_idle and not duties.queues)
+                if jobs is None or jobs.done():
+                    if jobs and not jobs.cancelled():
+                        jobs.result()
+                    if is_over:
+                        return
+                    jobs, current, is_ending = (
+                        asyncio.create_task(self._do_jobs(duties)),
+                        duties,
+                        False,
+                    )
+                elif not is_ending and (is_over or duties != current):
+                    is_ending = jobs.cancel()  # Procrastinate lets the job in hand finish
+                await asyncio.wait([jobs], timeout=0.05)
+        finally:
+            if jobs and not jobs.done():
+                if not is_ending:
+                    jobs.cancel()
+                await asyncio.gather(jobs, return_exceptions=True)
+
+    def _watch(self, conn: Connection) -> Duties:
+        duties = keep_watch(
+            conn, self.version, with_schedules=not (self.version or self.until_idle)
         )
-        if on_start:
-            loop = asyncio.get_running_loop()
-            on_start(lambda: _cancel(loop, worker))
-        while not worker.done():
-            if not await asyncio.to_thread(_rescue, url, version) and until_idle:
-                worker.cancel()  # Procrastinate lets the job in hand finish
-            await asyncio.wait([worker], timeout=_RESCUE_SECONDS)
-        with contextlib.suppress(asyncio.CancelledError):
-            await worker
+        for refusal in set(duties.refusals) - self._told:
+            logger.warning("%s", refusal)
+        self._told = set(duties.refusals)
+        return duties
 
+    async def _do_jobs(self, duties: Duties) -> None:
+        async def configure(conn: psycopg.AsyncConnection[Any]) -> None:
+            await conn.execute(query("database.settings"))
 
-def _cancel(loop: asyncio.AbstractEventLoop, task: asyncio.Task[None]) -> None:
-    loop.call_soon_threadsafe(task.cancel)
+        connector = procrastinate.PsycopgConnector(
+            conninfo=self.url,
+            kwargs={"autocommit": True},
+            configure=configure,
+            min_size=1,
+            max_size=2,
+            timeout=2,
+        )
+        app = procrastinate.App(connector=connector)
 
+        @app.task(name=TASK, retry=TRIES - 1)
+        def step(version: int, step: int) -> None:
+            do_step(self.url, version, step)
 
-def _app(url: str) -> procrastinate.App:
-    async def configure(conn: psycopg.AsyncConnection[Any]) -> None:
-        await conn.execute(query("database.settings"))
-        await conn.commit()
-
-    connector = procrastinate.PsycopgConnector(
-        conninfo=url, min_size=1, max_size=2, configure=configure
-    )
-    app = procrastinate.App(connector=connector)
-
-    @app.task(name=TASK, retry=TRIES - 1)
-    def step(version: int, step: int) -> None:
-        do_step(url, version, step)
-
-    return app
-
-
-def _rescue(url: str, version: int | None) -> bool:
-    """Queue the steps of dead workers again. Returns whether any version is unfinished."""
-    with connect(url) as conn:
-        queue_orphans(conn, version)
-        return bool(scalar(conn, "work.any_working"))
+        schedules.register(app, self.url, duties.schedules)
+        async with app.open_async():
+            await app.run_worker_async(
+                queues=[*duties.queues, schedules.QUEUE if duties.schedules else "none"],
+                fetch_job_polling_interval=_POLL_SECONDS,
+                listen_notify=False,
+                delete_jobs="always",
+                install_signal_handlers=False,
+            )

@@ -1,40 +1,56 @@
 """The same rows and ids, however the work is shared out or interrupted."""
 
+import subprocess
+
 import psutil
 
+from popsyn_db._db import embedded
 from popsyn_db._demo import write_demo
-from tests.commands import wait_until
+from popsyn_db._publish import versions
+from tests.commands import Popsyn, running, wait_until
+from tests.faults import Hold
+from tests.region import Region, many_zones
 
 
 def test_one_worker_two_workers_and_a_killed_run_agree(popsyn, town, tmp_path):
-    project = write_demo(tmp_path / "demo")
-    popsyn("run", project, "--name", "one", "--workers", 1)
-    popsyn("run", project, "--name", "two", "--workers", 2)
+    project, populations = write_demo(tmp_path / "demo"), []
+    for workers in (1, 2):
+        popsyn("run", project, "--workers", workers)
+        populations.append(town.population("demo"))
+        versions.delete(town.conn, "demo", whole=True)  # or its units would be copied
 
-    popsyn("submit", project, "--name", "killed")
-    version = town.value("select max(id) from popsyn.versions")
-    units = f"from popsyn.units where version_id = {version}"
-    # Unit 1 may begin but not commit, so the kill is sure to come part-way through it.
-    town.conn.execute("""
-        create function hold() returns trigger language plpgsql as
-            'begin perform pg_advisory_xact_lock_shared(1); return new; end';
-        create trigger hold before update on popsyn.units for each row
-            when (new.unit = 1 and new.state = 'done') execute function hold();
-        select pg_advisory_lock(1);
-    """)
-    with popsyn.start("run", project, "--name", "killed", "--workers", 2) as run:
-        wait_until(lambda: town.column(f"select unit {units} and state <> 'done'") == [1])
-        wait_until(lambda: town.value("select count(*) from pg_locks where not granted"))
-        workers = psutil.Process(run.pid).children()
-        run.kill()
-    wait_until(lambda: all(has_ended(worker) for worker in workers))
-    town.conn.execute("select pg_advisory_unlock(1)")
-    done = town.rows(f"select unit, finished_at {units} and unit <> 1 order by 1")
+    hold = Hold(town, "before")
+    with running(popsyn, "run", project, "--workers", 2) as run:
+        hold.reached()
+        wait_until(
+            lambda: town.column("select unit from popsyn.units where state <> 'done'") == [1]
+        )
+        children = psutil.Process(run.pid).children()
+    wait_until(lambda: all(has_ended(child) for child in children))
+    hold.release()
+    finished = "select unit, finished_at from popsyn.units where unit <> 1 order by 1"
+    done = town.rows(finished)
 
-    assert "Resuming" in popsyn("run", project, "--name", "killed").stderr
-    assert town.rows(f"select unit, finished_at {units} and unit <> 1 order by 1") == done
-    assert town.column(f"select unit {units} and starts > 1") == [1]
-    assert town.population("one") == town.population("two") == town.population("killed")
+    assert "Resuming" in popsyn("run", project).stderr
+    assert town.rows(finished) == done
+    assert town.column("select unit from popsyn.units where starts > 1") == [1]
+    assert populations == [town.population("demo")] * 2
+
+
+def test_a_dump_of_a_half_finished_run_resumes_in_another_server(town, tmp_path):
+    town.write(**many_zones(80, 7, 2, 3, 2)).submit()
+    town.work([0, 2])
+    dump = [embedded.binaries() / "pg_dump", "--no-owner", "--no-acl", "-Fc", town.url]
+    archive = subprocess.check_output(dump)
+    town.work()
+    with embedded.use(tmp_path / "other") as url:
+        restore = [embedded.binaries() / "pg_restore", "--no-owner", "--exit-on-error", "-d", url]
+        subprocess.run(restore, input=archive, check=True)
+        Popsyn(tmp_path, POPSYN_DATABASE_URL=url)("worker", "--until-idle")
+        restored = Region(tmp_path / "restored", url)
+        with restored.conn:
+            assert restored.column("select starts from popsyn.units") == [1] * 5
+            assert restored.population() == town.population()
 
 
 def has_ended(process):

@@ -1,6 +1,6 @@
 """The PostgreSQL that popsyn keeps in POPSYN_HOME, for users who name no server of their own."""
 
 from popsyn_db._db.embedded.folder import binaries, home
-from popsyn_db._db.embedded.lifetime import running_url, start, stop, use
+from popsyn_db._db.embedded.lifetime import running_url, start, stop, use, was_stopped
 
-__all__ = ["binaries", "home", "running_url", "start", "stop", "use"]
+__all__ = ["binaries", "home", "running_url", "start", "stop", "use", "was_stopped"]

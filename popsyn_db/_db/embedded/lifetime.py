@@ -54,6 +54,15 @@ def stop(home: Path | None = None) -> bool:
         return server.stop(folder)
 
 
+def was_stopped(home: Path | None = None) -> bool:
+    """Whether the server is down by request. Only then does it remove its pid file."""
+    folder = Folder.of(home)
+    if not folder.path.exists():
+        return True
+    with _gate(folder):
+        return not (folder.data / "postmaster.pid").exists()
+
+
 def running_url(home: Path | None = None) -> str | None:
     """The server's URL if it is up. Starts nothing."""
     return server.running_url(Folder.of(home))

@@ -1,0 +1,121 @@
+"""How time, memory and disk grow: `python -m benchmarks.scale [size] [workers] [intake] [runs]`."""
+
+import argparse
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks.cases import WORK, project_of
+from benchmarks.ours import RUN, run_popsyn, warm_up
+from benchmarks.report import print_table
+from popsyn_db._db import embedded
+from popsyn_db._db.binary_copy import Values, copy_in
+from popsyn_db._db.connection import connect
+from popsyn_db._db.queries import table
+from popsyn_db._demo import write_demo
+from popsyn_db._plan.submit import submit
+from popsyn_db._project.read import read_project
+from popsyn_db._status import status_of
+from popsyn_db._work.step import do_step
+
+_FITTING = "select extract(epoch from max(finished_at) - min(started_at)) from popsyn.units"
+_INDEXES = "select indexname from pg_indexes where tablename ~ '^(synthetic_households|weights)_1$'"
+_RESULT_BYTES = """
+    select sum(pg_total_relation_size(inhrelid)) from pg_inherits
+    where inhparent::regclass::text ~ '(synthetic_households|weights|zone_fits|marginals|zones)$'
+"""
+
+
+def size() -> None:
+    """The region, and one ten times as large."""
+    rows, first = [], 0.0
+    for case in ("region", "state"):
+        run = run_popsyn(project_of(case))
+        stages, first = run.stages(), first or run.cost.seconds
+        rows.append(
+            {
+                "Households": run.number(f"select count(*) from {RUN}.households"),
+                "Error": run.number("select error from popsyn.status"),
+                "Seconds": run.cost.seconds,
+                "× the first": run.cost.seconds / first,
+                "Before the work": run.cost.seconds - stages["work"],
+                "Units, summed": sum(
+                    stages[f"work: {s}"] for s in ("read", "fit and draw", "write")
+                ),
+                "Indexing": stages["work: index"],
+                "Peak MB": run.cost.megabytes,
+                "Results MB": run.number(_RESULT_BYTES) / 1e6,
+                "Database MB": run.number("select pg_database_size(current_database())") / 1e6,
+            }
+        )
+    print_table(rows)
+
+
+def workers() -> None:
+    """From the first unit's start to the last one's end."""
+    seconds = [run_popsyn(project_of("region"), "--workers", n).number(_FITTING) for n in (1, 2)]
+    print_table([{"One worker": seconds[0], "Two": seconds[1], "Ratio": seconds[0] / seconds[1]}])
+
+
+def intake() -> None:
+    """Units of the region's size, written as fast as PostgreSQL takes them, with no fitting."""
+    zones, types, households, units = 44, 1_200, 23_600, 100
+    ids = np.arange(households, dtype=np.int32)
+    rows: dict[str, dict[str, Values]] = {
+        "synthetic_households": dict.fromkeys(
+            ("household_id", "zone_index", "record", "persons_before"), ids
+        ),
+        "weights": {
+            "zone_index": ids[:zones],
+            "weights": np.random.default_rng(0).random((zones, types), np.float32),
+        },
+    }
+    folder = run_popsyn(project_of("small")).folder
+    with embedded.use(folder / "home") as url:
+
+        def write(_: int) -> None:
+            with connect(url) as conn:
+                for _ in range(units):
+                    with conn.transaction():
+                        for name, columns in rows.items():
+                            copy_in(conn, table(f"{name}_1"), columns)
+
+        with connect(url) as conn:  # units are written before the tables have indexes
+            for [name] in conn.execute(_INDEXES).fetchall():
+                conn.execute(f"drop index popsyn.{name}")
+        measured = []
+        for writers in (1, 2):
+            start = time.perf_counter()
+            with ThreadPoolExecutor(writers) as threads:
+                list(threads.map(write, range(writers)))
+            rate = writers * units * households / (time.perf_counter() - start)
+            measured.append({"Writers": writers, "Households a second": rate})
+    print_table(measured)
+
+
+def runs() -> None:
+    """The demo, run 106 times into one database, each time with another name and seed."""
+    project, seconds = write_demo(WORK / "cases" / "demo"), []
+    with embedded.use(run_popsyn(project).folder / "home") as url, connect(url) as conn:
+        for number in range(1, 107):
+            start = time.perf_counter()
+            version = submit(conn, read_project(project, name=f"run {number}", seed=number))
+            for unit in range(status_of(conn, version)["units"]):
+                do_step(url, version, unit)
+            seconds.append(time.perf_counter() - start)
+    early, late = float(np.median(seconds[1:6])), float(np.median(seconds[-5:]))
+    print_table([{"Seconds at first": early, "After 100 runs": late, "Ratio": late / early}])
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (size, workers, intake, runs)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    warm_up()
+    for name in parser.parse_args().parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

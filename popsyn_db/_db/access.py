@@ -1,0 +1,85 @@
+"""Roles that may read published runs, or do the work, and nothing more."""
+
+from typing import Literal
+
+import psycopg
+from psycopg import sql
+
+from popsyn_db._db import locks
+from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._db.version_tables import RESULTS, tables_of
+from popsyn_db._errors import DatabaseError, InputError
+
+Kind = Literal["reader", "worker"]
+PASSWORD_VARIABLE = "POPSYN_ROLE_PASSWORD"
+
+
+def become_owner(conn: Connection) -> None:
+    """For this transaction. All that popsyn makes has one owner, whoever asked for it."""
+    owner = scalar(conn, "access.owner")
+    if not scalar(conn, "access.may_own"):
+        raise DatabaseError(f"Only the role {owner!r}, which owns popsyn's tables, may do this.")
+    execute(conn, "access.become", owner=sql.Identifier(owner))
+
+
+def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: list[str]) -> None:
+    """Make the role if need be. `runs` names the schemas that are popsyn's."""
+    role = sql.Identifier(name)
+    with locks.held(conn, locks.SUBMIT):
+        _make_role(conn, name, password)
+        become_owner(conn)
+        if scalar(conn, "access.is_too_strong", name=name, owner=scalar(conn, "access.owner")):
+            raise InputError(f"The role {name!r} can read everything already. Name another.")
+        execute(conn, "access.remember", name=name, kind=kind)
+        execute(conn, f"access.{kind}", role=role)
+        for run in runs:
+            open_run(conn, run)
+        for version in execute(conn, "access.version_ids").fetchall():
+            open_version(conn, version.id)
+
+
+def open_run(conn: Connection, run: str) -> None:
+    """Let the readers query the run's views, those that it has and those to come."""
+    schema = sql.Identifier(run)
+    for role in _roles(conn, "reader"):
+        execute(conn, "access.reader_of_run", schema=schema, role=role)
+        for ours in execute(
+            conn, "access.published_relations", schema=schema.as_string(conn)
+        ).fetchall():
+            execute(conn, "access.select", tables=sql.Identifier(run, ours.name), role=role)
+
+
+def open_version(conn: Connection, version: int) -> None:
+    """Let the workers read the version's plan and write its results."""
+    tables = tables_of(version)
+    needed = (table for name, table in tables.items() if not name.startswith("validation"))
+    listed = {
+        "tables": sql.SQL(", ").join(needed),
+        "results": sql.SQL(", ").join(map(tables.get, RESULTS)),
+    }
+    for role in _roles(conn, "worker"):
+        execute(conn, "access.worker_of_version", role=role, **listed)
+
+
+def _roles(conn: Connection, kind: Kind) -> list[sql.Identifier]:
+    return [sql.Identifier(row.name) for row in execute(conn, "access.roles", kind=kind)]
+
+
+def _make_role(conn: Connection, name: str, password: str | None) -> None:
+    role = sql.Identifier(name)
+    try:
+        if not scalar(conn, "access.role_exists", name=name):
+            execute(conn, "access.create_role", role=role)
+        if password:
+            # Hashed here, so that the password is in no statement and no server log.
+            hashed = conn.pgconn.encrypt_password(
+                password.encode(), name.encode(), b"scram-sha-256"
+            )
+            execute(conn, "access.set_password", role=role, password=hashed.decode())
+    except psycopg.errors.InsufficientPrivilege:
+        raise DatabaseError(
+            f"You may not make or change the role {name!r}. Have an administrator make it, then "
+            f"run this again without {PASSWORD_VARIABLE}."
+        ) from None
+    except (psycopg.ProgrammingError, psycopg.DataError) as error:
+        raise InputError(f"No role can be named {name!r}: {error.diag.message_primary}") from None

@@ -1,0 +1,70 @@
+"""Waiting for the workers of `popsyn run`, through their deaths and the database's restarts."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+
+import psycopg
+
+from popsyn_db._db.connection import OUTAGE_SECONDS, connect, revive
+from popsyn_db._errors import DatabaseError
+from popsyn_db._status import Status, findings_of, status_of
+from popsyn_db._work.pool import Pool
+
+_POLL_SECONDS = 0.05
+_SECONDS_BEFORE_BLAMING_READERS = 5
+
+logger = logging.getLogger("popsyn")
+
+
+def wait_for(
+    url: str,
+    given_url: str | None,
+    version: int,
+    pool: Pool,
+    on_progress: Callable[[Status], None] | None,
+) -> Status:
+    """The version's status once it has stopped. `given_url` is None for the embedded database."""
+    done, since, has_blamed = -1, time.monotonic(), False
+    for status in _statuses(url, given_url, version, pool):
+        pool.replace_dead(has_progressed=status["units_done"] > done)
+        if status["units_done"] > done or status["persons"] is None:
+            done, since = status["units_done"], time.monotonic()
+        elif not has_blamed and time.monotonic() - since > _SECONDS_BEFORE_BLAMING_READERS:
+            logger.info(
+                "Still publishing. A session that reads %s's views delays it.", status["run"]
+            )
+            has_blamed = True
+        if on_progress:
+            on_progress(status)
+    if reused := status["units_reused"]:
+        logger.info("%s of %s units were unchanged, and were copied.", reused, status["units"])
+    return status
+
+
+def _statuses(url: str, given_url: str | None, version: int, pool: Pool) -> Iterator[Status]:
+    """Up to and including the first that is not of a working version."""
+    away_since = None
+    while True:
+        try:
+            with connect(url) as conn:
+                away_since = None
+                while (status := status_of(conn, version))["state"] == "working":
+                    yield status
+                    time.sleep(_POLL_SECONDS)
+                for finding in findings_of(conn, version):
+                    if finding.kind == "views":  # the one kind that publishing adds
+                        logger.warning("%s", finding)
+            yield status
+            return
+        except (psycopg.OperationalError, DatabaseError):
+            if away_since is None:
+                away_since = time.monotonic()
+                logger.warning("Lost the database, and will keep trying.")
+            if time.monotonic() - away_since > OUTAGE_SECONDS:
+                raise
+            time.sleep(10 * _POLL_SECONDS)
+            with contextlib.suppress(DatabaseError):
+                if url != (url := revive(given_url)):
+                    pool.move(url, version)
