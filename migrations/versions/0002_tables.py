@@ -151,19 +151,19 @@ def upgrade() -> None:
         ),
         sa.Column(
             "household_columns",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="The households' columns.",
         ),
         sa.Column(
             "person_columns",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="The persons' columns; none without a person sample.",
         ),
         sa.Column(
             "findings",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="Warnings about the records, repeated for each version.",
         ),
@@ -178,7 +178,7 @@ def upgrade() -> None:
         sa.Column("cron", sa.Text(), nullable=False, comment="When it is due, in UTC."),
         sa.Column(
             "project",
-            postgresql.JSON(),
+            postgresql.JSON(astext_type=sa.Text()),
             nullable=False,
             comment="The project file's settings, in their order.",
         ),
@@ -255,13 +255,13 @@ def upgrade() -> None:
         sa.Column("rows", sa.BigInteger(), nullable=False, comment="Rows loaded."),
         sa.Column(
             "columns",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="Each column's SQL name, header and type.",
         ),
         sa.Column(
             "notes",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="What the user should know about how it was read.",
         ),
@@ -440,6 +440,12 @@ def upgrade() -> None:
             comment="Upper tail probability of chi2; NaN for none.",
         ),
         sa.Column(
+            "rhat",
+            sa.Double(),
+            nullable=False,
+            comment="Gelman and Rubin's measure over the chains; NaN for none.",
+        ),
+        sa.Column(
             "weighted",
             postgresql.ARRAY(sa.Double()),
             nullable=False,
@@ -532,11 +538,14 @@ def upgrade() -> None:
             "release", sa.Text(), nullable=False, comment="The release of popsyn that planned it."
         ),
         sa.Column(
-            "project", postgresql.JSONB(), nullable=False, comment="The project file's settings."
+            "project",
+            postgresql.JSONB(astext_type=sa.Text()),
+            nullable=False,
+            comment="The project file's settings.",
         ),
         sa.Column(
             "inputs",
-            postgresql.JSONB(),
+            postgresql.JSONB(astext_type=sa.Text()),
             nullable=False,
             comment="Each input's key in the project, file, SHA-256 and source.",
         ),

@@ -269,6 +269,7 @@ _bulk_table(
     _column("delta", Double, "Mean absolute relative difference of the weights; NaN for none."),
     _column("chi2", Double, "Chi-square of the drawn households; NaN for none."),
     _column("p", Double, "Upper tail probability of chi2; NaN for none."),
+    _column("rhat", Double, "Gelman and Rubin's measure over the chains; NaN for none."),
     _column("weighted", ARRAY(Double), "For each cell, what the weights add up to."),
     _column("result", ARRAY(Double), "For each cell, what the households add up to."),
 )

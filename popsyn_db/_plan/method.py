@@ -38,6 +38,8 @@ def _obstacles(method: Method, project: Project, controls: list[CompiledControl]
             yield f"controls.{control.name} is at the level {control.level}"
         if control.amount is not None and not method.takes_sums:
             yield f"controls.{control.name} adds a value"
+    if method.needs_persons and not any(control.is_of_members for control in controls):
+        yield "no control counts the persons of households"
     if project.bounds and not method.takes_bounds:
         yield "the weights have [bounds]"
 

@@ -15,7 +15,7 @@ _MERGED = {
     "fit": dict.fromkeys(_SUMMED, "sum"),
     "validation": dict.fromkeys(_SUMMED, "sum"),
     "zones": dict.fromkeys(("households", "group_quarters", "persons", "error"), "sum")
-    | {"converged": "bool_and", "iterations": "max", "delta": "max", "chi2": "max", "p": "min"},
+    | {"converged": "bool_and", "p": "min"},  # and the greatest of the others
 }
 
 

@@ -122,6 +122,7 @@ _ZONE_FIT = [
     _own("delta", "nullif(f.delta, 'NaN')", "Mean absolute relative difference of the weights."),
     _own("chi2", "nullif(f.chi2, 'NaN')", "Chi-square of the drawn households."),
     _own("p", "nullif(f.p, 'NaN')", "Upper tail probability of chi2; near 1 is a close fit."),
+    _own("rhat", "nullif(f.rhat, 'NaN')", "How far the chains of mcmc disagree; 1 is not at all."),
 ]
 
 

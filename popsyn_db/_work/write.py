@@ -44,6 +44,7 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
             "delta": result.delta.astype(np.float64),
             "chi2": result.chi2.astype(np.float64),
             "p": result.p.astype(np.float64),
+            "rhat": np.full(len(totals), np.nan) if result.rhat is None else result.rhat,
             "weighted": weighted,
             "result": reached,
         },

@@ -18,6 +18,7 @@ class Method:
         takes_sums: Whether controls may add a value.
         takes_bounds: Whether the weights may have bounds.
         fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
+        needs_persons: Whether it has nothing to do without controls of persons in households.
         options: The fields of `Options` that it reads.
     """
 
@@ -26,6 +27,7 @@ class Method:
     takes_sums: bool = False
     takes_bounds: bool = False
     fits_tables: bool = False
+    needs_persons: bool = False
     options: tuple[str, ...] = ()
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
@@ -55,8 +57,28 @@ def _nobody(zones: int, types: int) -> Result:
     )
 
 
+_OF_IPF = ("integerize", "zero_cells")
 METHODS: dict[str, Method] = {
-    "ipu": Method("_ipu_methods:solve_with_swaps", fits_tables=True),
-    "ipu-paper": Method("_ipu_methods:solve_as_in_paper", fits_tables=True),
-    "entropy": Method("_entropy:solve", takes_parents=True, takes_sums=True, takes_bounds=True),
+    "ipu": Method("_ipu_methods:solve_with_swaps", fits_tables=True, options=_OF_IPF),
+    "ipu-paper": Method("_ipu_methods:solve_as_in_paper", fits_tables=True, options=_OF_IPF[1:]),
+    "entropy": Method(
+        "_entropy:solve",
+        takes_parents=True,
+        takes_sums=True,
+        takes_bounds=True,
+        options=("integerize",),
+    ),
+    "beckman": Method("_beckman:solve", fits_tables=True, options=(*_OF_IPF, "replacement")),
+    "conditional-mc": Method(
+        "_conditional_mc:solve", fits_tables=True, needs_persons=True, options=("zero_cells",)
+    ),
+    "co": Method("_co:solve", takes_sums=True, options=("search",)),
+    "relation-matrix": Method(
+        "_relation_matrix:solve", fits_tables=True, needs_persons=True, options=_OF_IPF
+    ),
+    "least-squares": Method(
+        "_least_squares:solve", takes_sums=True, options=("variables", "objective", "integerize")
+    ),
+    "mcmc": Method("_mcmc:solve", options=("variables", "sampler", "chains", "integerize")),
+    "tables": Method("_tables:solve", takes_parents=True, options=("integerize",)),
 }

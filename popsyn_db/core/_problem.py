@@ -128,6 +128,7 @@ class Result:
         delta: For each zone, the weights' mean absolute relative difference δ.
         chi2: For each zone, χ² of the drawn households. NaN where it has no meaning.
         p: For each zone, the upper tail probability of `chi2`.
+        rhat: For each zone, how far several chains disagree; 1 is not at all. None without chains.
     """
 
     weights: Floats
@@ -137,3 +138,4 @@ class Result:
     delta: Floats
     chi2: Floats
     p: Floats
+    rhat: Floats | None = None
