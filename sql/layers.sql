@@ -28,3 +28,8 @@ from (
     left join (select sample_id, sum({amount}) as copies from {placed} group by sample_id) c using (sample_id)
 ) r
 window area as (partition by area)
+
+-- name: boundaries
+select * from ({base}) b where not exists (select from ({own}) o where o.zone = b.zone)
+union all
+select * from ({own}) o

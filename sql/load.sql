@@ -14,6 +14,18 @@ create table {table} (_row integer not null, {columns});
 -- An empty cell is null, quoted or not. Frozen rows spare the first reader from rewriting them.
 copy {table} from stdin (format csv, freeze, force_null ({columns}));
 
+-- name: create_boundaries
+create table {table} (zone text primary key, wkb bytea not null);
+
+-- name: copy_boundaries
+copy {table} from stdin;
+
+-- name: boundaries
+from (select *, {crs}::text as crs from {table}) b
+
+-- name: no_boundaries
+from (select null::text as zone, null::bytea as wkb, null::text as crs where false) b
+
 -- name: record
 insert into popsyn.sources (id, fingerprint, sha256, label, rows, columns, notes)
 values ({id}, {fingerprint}, {sha256}, {label}, {rows}, {columns}, {notes})

@@ -94,7 +94,7 @@ def load_table(
 
 def _files(source: Source, folder: Path, ids: Mapping[str, str]) -> _Input:
     def states() -> list[tuple[int, int]]:
-        return [_state(folder / file, file) for file in source.files]
+        return [file_state(folder / file, file) for file in source.files]
 
     def read(notes: list[str]) -> list["Part"]:
         from popsyn_db._load.files import read_files
@@ -117,7 +117,8 @@ def _table(conn: Connection, source: Source) -> _Input:
     return _Input(digest, lambda notes: [part], lambda: table.digest() != digest)
 
 
-def _state(path: Path, label: str) -> tuple[int, int]:
+def file_state(path: Path, label: str) -> tuple[int, int]:
+    """Its size and time of change. Raises InputError unless it is a plain file."""
     if "\0" in label:
         raise InputError(f"{label!r} is not a file's name. Remove the NUL character.")
     try:

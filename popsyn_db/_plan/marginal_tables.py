@@ -74,16 +74,6 @@ class MarginalTable:
         findings: Findings,
     ) -> Numbers:
         place = {column: number for number, column in enumerate(self.columns)}
-        values = np.empty((len(rows), len(targets)), order="F")
-        lines = np.empty(values.shape, np.int64, order="F")
-        for number, target in enumerate(targets):
-            used = [place[column] for column in target.columns]
-            lines[:, number] = pivot.lines[:, used].max(axis=1, initial=0)
-            if used and target == whole_column(target.columns[0]):
-                values[:, number] = pivot.counts[:, used[0]]
-            else:
-                table = self._as_table(target.columns, pivot.counts[:, used])
-                values[:, number] = _evaluated(conn, table, [target], len(rows))[:, 0]
         used = sorted({place[column] for target in targets for column in target.columns})
         absent = np.argwhere(pivot.lines[:, used] == 0)
         findings.add(
@@ -94,7 +84,28 @@ class MarginalTable:
             len(absent),
             (f"{rows[row][1]!r}, {self.columns[used[label]].header!r}" for row, label in absent),
         )
-        return Numbers(rows, values, lines)
+        return self.evaluated(conn, Numbers(rows, pivot.counts, pivot.lines), self.columns, targets)
+
+    def evaluated(
+        self,
+        conn: Connection,
+        numbers: Numbers,
+        columns: Sequence[Column],
+        targets: Sequence[Expression],
+    ) -> Numbers:
+        """The targets, from the numbers of the columns that they name."""
+        place = {column: number for number, column in enumerate(columns)}
+        values = np.empty((len(numbers.rows), len(targets)), order="F")
+        lines = np.empty(values.shape, np.int64, order="F")
+        for number, target in enumerate(targets):
+            used = [place[column] for column in target.columns]
+            lines[:, number] = numbers.lines[:, used].max(axis=1, initial=0)
+            if used and target == whole_column(target.columns[0]):
+                values[:, number] = numbers.values[:, used[0]]
+            else:
+                table = self._as_table(target.columns, numbers.values[:, used])
+                values[:, number] = _evaluated(conn, table, [target], len(values))[:, 0]
+        return Numbers(numbers.rows, values, lines)
 
     def _as_table(self, columns: Sequence[Column], counts: Floats) -> sql.Composable:
         if len(columns) > MAX_LABELS_IN_TARGET:
@@ -106,9 +117,9 @@ class MarginalTable:
         for column, numbers in zip(columns, counts.T.tolist(), strict=True):
             # psycopg takes several times as long to write a list.
             array = "{" + ",".join(map(repr, numbers)).replace("nan", "NULL") + "}"
-            values.append(
-                sql.SQL("unnest({}::float8[]) as {}").format(array, sql.Identifier(column.name))
-            )
+            kind = "text" if column.type == "text" else "float8"
+            named = array, sql.SQL(kind), sql.Identifier(column.name)
+            values.append(sql.SQL("unnest({}::float8[])::{} as {}").format(*named))
         return sql.SQL("(select {})").format(sql.SQL(", ").join(values))
 
 

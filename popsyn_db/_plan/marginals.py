@@ -11,7 +11,8 @@ from popsyn_db._findings import Findings, counted, figure
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.marginal_tables import MarginalTable
+from popsyn_db._plan.marginal_tables import MarginalTable, Numbers
+from popsyn_db._plan.overrides import read_overridden
 from popsyn_db._plan.strays import sum_among
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Floats, Ints
@@ -32,19 +33,20 @@ def read_marginals(
         for control in users:
             given[control.name] = np.full((len(level.ids), len(control.cells)), np.nan)
         with findings.catching("files"):
-            given |= _read(conn, table, zones, level, users, findings)
+            targets = [cell.target for control in users for cell in control.cells]
+            numbers = read_overridden(conn, inputs, table, targets, findings)
+            given |= _by_control(numbers, table, zones, level, users, findings)
     return [given[control.name] for control in controls]
 
 
-def _read(
-    conn: Connection,
+def _by_control(
+    numbers: Numbers,
     table: MarginalTable,
     zones: Zones,
     level: Level,
     controls: list[CompiledControl],
     findings: Findings,
 ) -> dict[str, Floats]:
-    numbers = table.read(conn, [cell.target for one in controls for cell in one.cells], findings)
     if table.spec.id:
         row_of = _rows_of_geographies(numbers.rows, level, (zones.file, table.file), findings)
     else:

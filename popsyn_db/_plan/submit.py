@@ -9,6 +9,7 @@ from popsyn_db._db.access import become_owner, open_version
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
+from popsyn_db._plan.boundaries import digest_boundaries, store_boundaries
 from popsyn_db._plan.inputs import Inputs, load_inputs
 from popsyn_db._plan.plan import make_plan
 from popsyn_db._plan.repopulate import find_base
@@ -30,15 +31,19 @@ def submit(conn: Connection, project: Project) -> int:
         execute(conn, "runs.find_or_add", name=project.name)
         with stage("load"):
             inputs = load_inputs(conn, project, findings)
+        shapes = digest_boundaries(project, findings)
         settings = project.model_dump(exclude_defaults=True)  # so new keys change no hash
         base = find_base(conn, project)
         # A step within one run is known by its own inputs, or it would be added again each time.
         built_on = base.id if base and base.name != project.name else None
-        key = fingerprint(settings, [t.fingerprint for t in inputs.tables.values()], built_on)
+        contents = [loaded.fingerprint for loaded in inputs.tables.values()]
+        key = fingerprint(settings, contents, built_on, shapes)
         known = execute(
             conn, "runs.reusable_version", name=project.name, fingerprint=key, release=RELEASE
         ).fetchone()
-        version = known.id if known else _add_version(conn, inputs, key, base, findings)
+        if known:
+            findings.stop_at_errors()  # such as boundaries that have gone
+        version = known.id if known else _add_version(conn, inputs, key, base, shapes, findings)
         if known and known.state == "finished" and is_new_schema:
             execute(conn, "publish.publish", version=version)
         resume(conn, version)
@@ -55,18 +60,22 @@ def check(conn: Connection, project: Project) -> list[Finding]:
             claim_schema(conn, project.name)
             find_base(conn, project)
         inputs = load_inputs(conn, project, findings)
-        make_plan(conn, scalar(conn, "runs.next_version_id"), inputs, findings)
+        shapes = digest_boundaries(project, findings)
+        plan = make_plan(conn, scalar(conn, "runs.next_version_id"), inputs, findings)
+        store_boundaries(conn, project, shapes, plan.zones, findings)
     return list(findings)
 
 
-def _add_version(conn: Connection, inputs: Inputs, key: str, base: Any, findings: Findings) -> int:
+def _add_version(
+    conn: Connection, inputs: Inputs, key: str, base: Any, shapes: str | None, findings: Findings
+) -> int:
     project, version = inputs.project, scalar(conn, "runs.next_version_id")
     plan = make_plan(conn, version, inputs, findings)
     last_household = base.last_household if base else 0
     files = [
         {"key": name, "file": loaded.label, "sha256": loaded.sha256, "source": loaded.id}
         for name, loaded in inputs.tables.items()
-    ]
+    ] + store_boundaries(conn, project, shapes, plan.zones, findings)
     execute(
         conn,
         "runs.add_version",

@@ -130,6 +130,7 @@ class Boundaries(BaseModel):
 
     file: Text
     id: Columns
+    layer: Text | None = None
 
 
 class Zones(Table):
@@ -154,6 +155,7 @@ class Marginals(Table):
     category: OptionalColumns = ()  # with `count`, for a long table
     count: Text | None = None
     level: Text = "zone"
+    overrides: Text | None = None  # other marginals, some of whose numbers these replace
 
 
 class Category(BaseModel):
@@ -248,8 +250,9 @@ class Project(BaseModel):
 
     @model_validator(mode="after")
     def _fill_in_sources(self) -> Self:
-        if len(self.marginals) == 1:
-            (only,) = self.marginals
+        whole = [name for name, one in self.marginals.items() if one.overrides is None]
+        if len(whole) == 1:
+            (only,) = whole
             for tables in (self.controls, self.validation):
                 for name, one in tables.items():
                     tables[name] = one.model_copy(update={"source": one.source or only})

@@ -109,11 +109,16 @@ def _references(control: Table, document: Table) -> Iterator[Problem]:
             yield ("of",), f"counts {table}, so the project needs a [{table}] table"
     if "source" in control:
         yield ("source",), "is not a key. Did you mean 'from'?"
-    names, source = [name for name, _ in _tables(document, "marginals")], control.get("from")
+    names, source = whole_marginals(document), control.get("from")
     if source is None and len(names) > 1:
         yield ("from",), f"is missing. Name one of the marginals tables: {', '.join(names)}"
     elif isinstance(source, str) and names and source not in names:
         yield ("from",), f"there is no [marginals.{source}]. {_nearest(source, names, 'There are')}"
+
+
+def whole_marginals(document: Table) -> list[str]:
+    """Those that controls may name: all that override no others."""
+    return [name for name, one in _tables(document, "marginals") if "overrides" not in one]
 
 
 def _widths(document: Table) -> Iterator[Problem]:
@@ -138,7 +143,11 @@ def _widths(document: Table) -> Iterator[Problem]:
 
 def _layouts(document: Table) -> Iterator[Problem]:
     """The keys of long tables and lookups."""
+    whole = whole_marginals(document)
     for name, marginals in _tables(document, "marginals"):
+        if isinstance(other := marginals.get("overrides"), str) and other not in whole:
+            mend = _nearest(other, whole, "These can be overridden")
+            yield ("marginals", name, "overrides"), f"cannot be {other!r}. {mend}"
         if marginals.keys() & {"category", "count"}:
             for key in ("id", "category", "count"):
                 if key not in marginals:
@@ -211,7 +220,7 @@ def _is_split_label(category: Table) -> bool:
 
 def _unknown(key: Key) -> Problem:
     name, known = str(key[-1]), _keys_of(key[:-1])
-    if len(key) > 1 and name in ("name", "seed", "method", "borrow", "draw", "publish"):
+    if len(key) > 1 and name in ("name", "extends", "seed", "method", "borrow", "draw", "publish"):
         return key, "is not a key here. Move it above the first [table]"
     return key, f"is not a key. {_nearest(name, known, 'The keys here are')}"
 
@@ -227,7 +236,8 @@ def _keys_of(table: Key) -> list[str]:
             continue
         found = next(_models_in(found.model_fields[str(part)].annotation), found)
         is_name = part in ("marginals", "controls", "validation", "categories", "lookups")
-    return [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
+    keys = [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
+    return keys if table else [*keys, "extends"]
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

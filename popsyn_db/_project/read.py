@@ -9,20 +9,22 @@ from pydantic import ValidationError
 
 from popsyn_db._errors import InputError
 from popsyn_db._project import problems
+from popsyn_db._project.extending import extended
 from popsyn_db._project.model import Project
 
 FILE_NAME = "popsyn.toml"
 MAX_BYTES = 10_000_000
+MAX_EXTENDS = 50
 
 
 def read_project(
     path: Path, *, name: str | None = None, method: str | None = None, seed: int | None = None
 ) -> Project:
     """The project in a file, or in a folder's popsyn.toml. The arguments replace their keys."""
-    path, text = _read(path)
+    path, own = _document(path, ())
     given = {"name": name, "method": method, "seed": seed}
     flags = {key: value for key, value in given.items() if value is not None}
-    document = _parse(text, path) | flags
+    document = own | flags
     found = list(problems.across_keys(document))
     try:
         project = Project.model_validate(document | {"folder": path.absolute().parent})
@@ -37,6 +39,23 @@ def read_project(
         for key, message in found
     }
     raise InputError("\n".join(line if line[-1] in ".?" else f"{line}." for line in lines))
+
+
+def _document(path: Path, extending: tuple[Path, ...]) -> tuple[Path, problems.Table]:
+    """With the keys of the projects that it extends."""
+    path, text = _read(path)
+    document = _parse(text, path)
+    if (named := document.pop("extends", None)) is None:
+        return path, document
+    if not isinstance(named, str) or not named.isprintable():
+        raise InputError(f"{path}: extends: must be the path of a project file, in quotes, with /.")
+    if path.resolve() in extending or len(extending) >= MAX_EXTENDS:
+        raise InputError(
+            f"{path}: extends: the files extend each other in a circle, or over {MAX_EXTENDS} deep."
+        )
+    found, base = _document(path.parent / named, (*extending, path.resolve()))
+    folder = Path(named).parent if found == path.parent / named else Path(named)
+    return path, extended(base, folder, document)
 
 
 def _read(path: Path) -> tuple[Path, str]:

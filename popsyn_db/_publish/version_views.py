@@ -6,8 +6,10 @@ from psycopg import sql
 
 from popsyn_db._db.queries import Connection, comment_on, execute, query, table
 from popsyn_db._db.version_tables import tables_of
-from popsyn_db._publish.views import View, measures_view, views_of
+from popsyn_db._load.shapes import KEY as BOUNDARIES
+from popsyn_db._publish.views import Field, View, measures_view, views_of
 
+_LAYERING = {"fit": "cells", "validation": "cells", "reuse": "reuse", "boundaries": "boundaries"}
 # How a view's rows of the same keys merge where households were added to a zone.
 _SUMMED = ("weight", "given", "target", "weighted", "result")
 _MERGED = {
@@ -25,7 +27,7 @@ def view_name(version: int, name: str) -> str:
 
 def create_views(conn: Connection, version: int) -> None:
     [settings] = execute(conn, "runs.version", version=version)
-    views = views_of(conn, version)
+    views = views_of(conn, version) | {"boundaries": _boundaries(settings.inputs)}
     for name, view in views.items():
         if settings.base is None:
             _create(conn, view_name(version, name), view)
@@ -35,6 +37,20 @@ def create_views(conn: Connection, version: int) -> None:
     fit, validation = (table(view_name(version, name)) for name in ("fit", "validation"))
     _create(conn, view_name(version, "measures"), measures_view(fit, validation))
     execute(conn, "runs.set_views", version=version, views=[*views, "measures"])
+
+
+def _boundaries(inputs: list[dict[str, Any]]) -> View:
+    rows = query("load.no_boundaries")
+    for one in inputs:
+        if one["key"] == BOUNDARIES:
+            rows = query("load.boundaries", table=table(f"source_{one['source']}"), crs=one["crs"])
+    comments = {
+        "zone": "The zone's id.",
+        "wkb": "Its polygons, as well-known binary.",
+        "crs": "Their coordinate system, as a code or as well-known text; null if unknown.",
+    }
+    fields = [Field(name, sql.Identifier("b", name), about) for name, about in comments.items()]
+    return View("boundaries", "One row a zone that has a shape.", fields, rows)
 
 
 def _create(conn: Connection, name: str, view: View) -> None:
@@ -68,7 +84,7 @@ def _create_layered(conn: Connection, settings: Any, view: View) -> None:
         return sql.SQL("select {} from {}").format(sql.SQL(", ").join(values), table(layers[layer]))
 
     replaces = settings.project["repopulate"]["mode"] == "replace"
-    shape = {"fit": "cells", "validation": "cells", "reuse": "reuse"}.get(view.name, "rows")
+    shape = _LAYERING.get(view.name, "rows")
     rows: sql.Composable = query(
         f"layers.{shape}",
         base=select("base"),

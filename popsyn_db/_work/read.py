@@ -73,7 +73,7 @@ def read_unit(
         version,
         number,
         settings.method,
-        fingerprint(settings.release, settings.sample, stream, [zone.zone for zone in zones]),
+        fingerprint(settings.release, stream, [zone.zone for zone in zones]),
         np.random.default_rng(int(stream, 16)),
         np.array([zone.zone_index for zone in zones], np.int64),
         np.array([zone.households_before for zone in zones], np.int64),

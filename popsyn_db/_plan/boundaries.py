@@ -1,0 +1,82 @@
+"""Storing the zones' shapes, for maps and exports. Synthesis does not read them."""
+
+from dataclasses import asdict
+
+from psycopg.types.json import Jsonb
+
+from popsyn_db._db.queries import Connection, comment_on, execute, query, scalar, table
+from popsyn_db._findings import Finding, Findings, counted
+from popsyn_db._fingerprint import fingerprint
+from popsyn_db._load.shapes import KEY, can_read_shapes, digest_shapes, read_shapes
+from popsyn_db._plan.ids import match_ids
+from popsyn_db._plan.zones import Zones
+from popsyn_db._project.model import Project
+
+_COLUMNS = {"zone": "The zone's id.", "wkb": "Its polygons, as well-known binary."}
+
+
+def digest_boundaries(project: Project, findings: Findings) -> str | None:
+    """The hash of the boundaries, if there are any to store."""
+    spec = project.zones.boundaries
+    if spec is None:
+        return None
+    with findings.catching("files"):
+        sha256 = digest_shapes(spec, project.folder)
+        if can_read_shapes():
+            return sha256
+        mend = "For maps and points, install popsyn's extra `geo` and run this again."
+        findings.add("warning", "files", f"Left out the boundaries in {spec.file}. {mend}")
+    return None
+
+
+def store_boundaries(
+    conn: Connection, project: Project, sha256: str | None, zones: Zones, findings: Findings
+) -> list[dict[str, object]]:
+    """Returns their entry in the version's inputs, if they have one."""
+    spec = project.zones.boundaries
+    if spec is None or sha256 is None:
+        return []
+    key = fingerprint(KEY, sha256, spec.id, spec.layer, zones.ids)
+    if scalar(conn, "load.find", fingerprint=key) is None:
+        with findings.catching("files"):
+            _load(conn, project, sha256, key, zones)
+        findings.stop_at_errors()
+    [stored] = execute(conn, "load.find", fingerprint=key)
+    findings.extend(Finding(**f | {"examples": tuple(f["examples"])}) for f in stored.notes)
+    crs = stored.columns[-1]["crs"]
+    return [{"key": KEY, "file": spec.file, "sha256": sha256, "source": stored.id, "crs": crs}]
+
+
+def _load(conn: Connection, project: Project, sha256: str, key: str, zones: Zones) -> None:
+    spec, findings = project.zones.boundaries, Findings()
+    assert spec is not None
+    shapes = read_shapes(spec, project.folder)
+    matches = match_ids(zones.ids, shapes.by_id, (zones.file, spec.file), findings)
+    lacking = [f"zone {zone!r}" for zone in zones.ids if zone not in matches]
+    findings.add(
+        "warning" if matches else "error",
+        "ids",
+        f"{spec.file} has no polygon for {counted(len(lacking), 'zone')} of {zones.file}. Its ids "
+        f"are like {list(shapes.by_id)[:3]}. Check {KEY}.id.",
+        len(lacking),
+        lacking,
+    )
+    findings.stop_at_errors()
+    number = scalar(conn, "load.next_id")
+    stored = table(f"source_{number}")
+    execute(conn, "load.create_boundaries", table=stored)
+    comment_on(conn, "table", stored, f"The zones' shapes in {spec.file}.", _COLUMNS)
+    with conn.cursor().copy(query("load.copy_boundaries", table=stored)) as copy:
+        for zone, theirs in matches.items():
+            copy.write_row((zone, shapes.by_id[theirs].wkb))
+    execute(
+        conn,
+        "load.record",
+        id=number,
+        fingerprint=key,
+        sha256=sha256,
+        label=spec.file,
+        rows=len(matches),
+        columns=Jsonb([{"name": "zone"}, {"name": "wkb", "crs": shapes.crs}]),
+        notes=Jsonb([asdict(finding) for finding in findings]),
+    )

@@ -1,0 +1,50 @@
+"""Laying a project file's keys over those of the project that it extends."""
+
+from pathlib import Path
+from typing import Any
+
+from popsyn_db._project.problems import Table, whole_marginals
+
+# A scenario is a run of its own, and a step of repopulating is taken once.
+_NOT_INHERITED = ("name", "repopulate")
+_INPUTS = ("households", "persons", "group_quarters", "zones", "marginals")
+
+
+def extended(base: Table, folder: Path, own: Table) -> Table:
+    """`folder` is the base's, as the extending file would name it."""
+    base = {
+        key: _moved(value, folder) if key in _INPUTS else value
+        for key, value in base.items()
+        if key not in _NOT_INHERITED
+    }
+    # With one table of marginals, controls may leave out `from`; the scenario may add another.
+    if len(names := whole_marginals(base)) == 1 and names[0] in whole_marginals(_merged(base, own)):
+        for kind in ("controls", "validation"):
+            for control in base[kind].values() if isinstance(base.get(kind), dict) else ():
+                if isinstance(control, dict):
+                    control.setdefault("from", names[0])
+    return _merged(base, own) | ({"borrow": own["borrow"]} if "borrow" in own else {})
+
+
+def _merged(base: Table, own: Table) -> Table:
+    merged = dict(base)
+    if own.keys() & {"file", "table"} and base.keys() & {"file", "table"}:
+        merged = {k: v for k, v in base.items() if k in own or k not in ("file", "table")}
+    for key, value in own.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merged(base[key], value)
+        elif value is False and not isinstance(base.get(key, True), bool):
+            del merged[key]
+        else:
+            merged[key] = value
+    return merged
+
+
+def _moved(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict) and key not in ("columns", "sums", "parents"):
+        return {name: _moved(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_moved(item, folder, key) for item in value]
+    if key == "file" and isinstance(value, str) and value:
+        return (folder / value).as_posix()
+    return value
