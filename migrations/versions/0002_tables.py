@@ -51,6 +51,31 @@ def upgrade() -> None:
         comment="Each area's sparse list of types, with the sample households of each. Each version's rows are in the child area_types_N.",
     )
     op.create_table(
+        "drawn_persons",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column("household_id", sa.Integer(), nullable=False, comment="The synthetic household."),
+        sa.Column(
+            "zone_index",
+            sa.Integer(),
+            nullable=False,
+            comment="The zone's place among the version's zones, from 0.",
+        ),
+        sa.Column(
+            "member",
+            sa.Integer(),
+            nullable=False,
+            comment="The person's number in it, and _member in the sample.",
+        ),
+        sa.Column(
+            "record",
+            sa.Integer(),
+            nullable=False,
+            comment="The sample household that the person comes from, as _record.",
+        ),
+        schema="popsyn",
+        comment="The population's persons, if the method draws members. Otherwise they are the household's. Each version's rows are in the child drawn_persons_N.",
+    )
+    op.create_table(
         "marginals",
         sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
         sa.Column(
@@ -74,6 +99,24 @@ def upgrade() -> None:
         ),
         schema="popsyn",
         comment="The numbers to meet, one row a geography. Each version's rows are in the child marginals_N.",
+    )
+    op.create_table(
+        "member_profiles",
+        sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
+        sa.Column(
+            "record",
+            sa.Integer(),
+            nullable=False,
+            comment="The sample household, as _record in the sample.",
+        ),
+        sa.Column(
+            "profiles",
+            postgresql.ARRAY(sa.Integer()),
+            nullable=False,
+            comment="Each person's profile, in the order of _member.",
+        ),
+        schema="popsyn",
+        comment="Who holds each place in the sample households. Filled only if the method draws members. Each version's rows are in the child member_profiles_N.",
     )
     op.create_table(
         "profiles",

@@ -225,6 +225,12 @@ _bulk_table(
     _column("persons", ARRAY(Integer), "Their numbers of persons."),
 )
 _bulk_table(
+    "member_profiles",
+    "Who holds each place in the sample households. Filled only if the method draws members.",
+    _column("record", Integer, "The sample household, as _record in the sample."),
+    _column("profiles", ARRAY(Integer), "Each person's profile, in the order of _member."),
+)
+_bulk_table(
     "validation_given",
     "The numbers that the population is compared with but not fitted to.",
     _column("level", Integer, "0 for zones, else a subscript in versions.levels."),
@@ -257,6 +263,14 @@ _bulk_table(
     _column("zone_index", Integer, _ZONE),
     _column("record", Integer, "The sample household, as _record in the sample."),
     _column("persons_before", Integer, "Persons in the zone's earlier households."),
+)
+_bulk_table(
+    "drawn_persons",
+    "The population's persons, if the method draws members. Otherwise they are the household's.",
+    _column("household_id", Integer, "The synthetic household."),
+    _column("zone_index", Integer, _ZONE),
+    _column("member", Integer, "The person's number in it, and _member in the sample."),
+    _column("record", Integer, "The sample household that the person comes from, as _record."),
 )
 _bulk_table(
     "zone_fits",

@@ -4,7 +4,8 @@ from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, table
 
-RESULTS = ("weights", "synthetic_households", "zone_fits")  # what the workers write
+# What the workers write.
+RESULTS = ("weights", "synthetic_households", "drawn_persons", "zone_fits")
 PARENTS = (
     "zones",
     "marginals",
@@ -12,6 +13,7 @@ PARENTS = (
     "profiles",
     "types",
     "area_types",
+    "member_profiles",
     "validation_given",
     "validation_adds",
     *RESULTS,

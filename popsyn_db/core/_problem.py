@@ -59,6 +59,16 @@ class Bounds:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SamplePersons:
+    """For each sample person: the household's type and weight, the number in it, the profile."""
+
+    type: Ints
+    weight: Floats
+    member: Ints  # from 1
+    profile: Ints
+
+
+@dataclass(frozen=True, kw_only=True)
 class Problem:
     """Zones to fill from one list of household types.
 
@@ -79,6 +89,7 @@ class Problem:
         region_share: For each profile, its share of the region's households or persons.
             Needed only with `borrowed`.
         bounds: For each type. The zones' totals must lie between their sums.
+        persons: The persons of the types' households, for a method that draws members.
         is_drawn: False asks for weights alone.
     """
 
@@ -92,6 +103,7 @@ class Problem:
     borrowed: Bools | None = None
     region_share: Floats | None = None
     bounds: Bounds | None = None
+    persons: SamplePersons | None = None
     is_drawn: bool = True
     options: Options = field(default_factory=Options)
 
@@ -129,6 +141,8 @@ class Result:
         chi2: For each zone, χ² of the drawn households. NaN where it has no meaning.
         p: For each zone, the upper tail probability of `chi2`.
         rhat: For each zone, how far several chains disagree; 1 is not at all. None without chains.
+        persons: For each synthetic person, an index in `Problem.persons`, in the order of zone,
+            type, copy and member. None if households keep the persons that they have in the sample.
     """
 
     weights: Floats
@@ -139,3 +153,4 @@ class Result:
     chi2: Floats
     p: Floats
     rhat: Floats | None = None
+    persons: Ints | None = None

@@ -26,9 +26,12 @@ begin
         where f.zone_index = z.zone_index;
         create unique index on popsyn.synthetic_households_%1$s (household_id);
         create index on popsyn.synthetic_households_%1$s (zone_index);
+        create unique index on popsyn.drawn_persons_%1$s (household_id, member);
+        create index on popsyn.drawn_persons_%1$s (zone_index);
         create unique index on popsyn.weights_%1$s (zone_index);
         create unique index on popsyn.zone_fits_%1$s (zone_index);
         analyze popsyn.synthetic_households_%1$s (household_id, zone_index, record);
+        analyze popsyn.drawn_persons_%1$s (household_id, zone_index, member, record);
         analyze popsyn.weights_%1$s (zone_index);
         analyze popsyn.zone_fits_%1$s (zone_index);
         update popsyn.versions
