@@ -1,7 +1,8 @@
 """The survey case: a project for it, and a recount of weights against its own control table."""
 
 import io
-import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,27 +17,11 @@ _FACTORS, _WEIGHTS = (0.5, 4), (1, 20_000)
 
 
 def survey_project() -> Path:
-    """Its controls, one a cell as PopulationSim has them, and the bounds of its settings."""
-    tables = {
-        "households": ("seed_households", {"id": "hhID", "weight": "HHweight", "area": _ZONE}),
-        "persons": ("seed_persons", {"household": "hhID"}),
-        "zones": ("geo_cross_walk", {"id": _ZONE, "area": _ZONE}),
-        "marginals.totals": ("control_totals_subcluster", {"id": _ZONE}),
-    }
-    lines = ['name = "survey"', "draw = false", "[bounds]"]
-    lines += [f"{k} = {v}" for k, v in zip(("min_factor", "max_factor"), _FACTORS, strict=True)]
-    lines += [f"{k} = {v}" for k, v in zip(("min_weight", "max_weight"), _WEIGHTS, strict=True)]
-    for name, (file, keys) in tables.items():
-        keys = {"file": str(_CASE / "data" / f"{file}.csv"), **keys}
-        lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
-    for row in _controls().itertuples():
-        test = row.expression.replace(f"{row.seed_table}.", "").replace(".isna()", " IS NULL")
-        lines += [f"[controls.{row.target}]", f'of = "{row.seed_table}"']
-        lines += [f"importance = {row.importance}", f'total = "{row.control_field}"']
-        lines += [] if "np.inf" in test else [f'where = "{test.replace("|", "OR")}"']
-    project = WORK / "survey.toml"
-    WORK.mkdir(exist_ok=True)
-    project.write_text("\n".join(lines))
+    """What `popsyn import` makes of it."""
+    project = WORK / "survey" / "popsyn.toml"
+    project.unlink(missing_ok=True)
+    command = [sys.executable, "-m", "popsyn_db", "import", str(_CASE), "--to", str(project.parent)]
+    subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
     return project
 
 

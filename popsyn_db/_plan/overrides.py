@@ -13,6 +13,7 @@ from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginal_tables import MarginalTable, Numbers, open_marginals, whole_column
 from popsyn_db._plan.mentions import mentioned
 from popsyn_db._project.expression import Expression
+from popsyn_db.core._problem import Ints
 
 
 def read_overridden(
@@ -69,7 +70,7 @@ def _check_columns(override: MarginalTable, table: MarginalTable, findings: Find
 
 def _paired_rows(
     override: MarginalTable, new: Numbers, table: MarginalTable, old: Numbers, findings: Findings
-) -> tuple[list[int], list[int]]:
+) -> tuple[Ints, Ints]:
     """The places of the override's rows, and of the table's rows with the same ids."""
     theirs = {one: place for place, (_, one) in enumerate(new.rows) if one is not None}
     ours = {one: place for place, (_, one) in enumerate(old.rows) if one is not None}
@@ -86,4 +87,5 @@ def _paired_rows(
         len(faulty),
         faulty,
     )
-    return [theirs[one] for one in matches], [ours[one] for one in matches.values()]
+    pairs = np.array([(theirs[one], ours[same]) for one, same in matches.items()], np.int64)
+    return pairs.reshape(-1, 2)[:, 0], pairs.reshape(-1, 2)[:, 1]

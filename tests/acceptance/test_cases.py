@@ -10,9 +10,11 @@ import pytest
 
 @pytest.fixture
 def score(popsyn, shared, tmp_path):
-    def run_and_score(case, *flags):
+    def run_and_score(case, *flags, imported=None):
         project = shared / "cases" / case / "popsyn.toml"
-        popsyn("run", project, *flags)
+        if imported:
+            popsyn("import", shared / "cases" / imported, "--to", tmp_path)
+        popsyn("run", tmp_path if imported else project, "--name", case, *flags)
         popsyn("export", case, "--to", tmp_path)
         scorer = [
             sys.executable,
@@ -58,8 +60,21 @@ def test_blockgroups_by_entropy_comes_near_the_least_error_possible(score):
     assert score("blockgroups", "--method", "entropy")["error"] <= 1_900
 
 
-def test_calm_meets_three_levels_without_leaning_on_few_records(score):
-    scored = score("calm")
+def test_blockgroups_from_synthpops_files(score):
+    assert score("blockgroups", imported="blockgroups/original")["households"] == 9_710
+
+
+def test_maricopa_from_popgens_files(popsyn, shared, tmp_path):
+    told = popsyn("import", shared / "cases" / "maricopa", "--to", tmp_path).stderr
+    assert "The person controls, for want of a sample" in told
+    popsyn("run", tmp_path)
+    status = popsyn.status("maricopa")
+    assert (status["households"], status["group_quarters"]) == (1_465_840, 51_345)
+
+
+@pytest.mark.parametrize("imported", [None, "calm"])
+def test_calm_meets_three_levels_without_leaning_on_few_records(score, imported):
+    scored = score("calm", imported=imported)
     assert scored["households"] == 62_041
     assert scored["error"] <= 140
     assert scored["divergence"] <= 0.30

@@ -1,0 +1,1 @@
+"""Turning another synthesizer's set-up into a project file."""
