@@ -52,3 +52,12 @@ def _ends(starts: Ints, weights: Floats) -> Floats:
     weights = np.where(np.bincount(of_type, weights)[of_type] > 0, weights, 1.0)
     shares = weights / np.bincount(of_type, weights)[of_type]
     return np.cumsum(shares) + np.cumsum(sizes == 0)[of_type]
+
+
+def runs(firsts: Ints, lengths: Ints) -> Ints:
+    """Runs of rising numbers, end to end.
+
+    >>> runs(np.array([5, 0, 1]), np.array([2, 0, 3]))
+    array([5, 6, 1, 2, 3])
+    """
+    return np.arange(lengths.sum()) + (firsts - lengths.cumsum() + lengths).repeat(lengths)
