@@ -21,6 +21,7 @@ select _row as line, {id} as id from {table} order by _row;
 -- The cells that each record falls in and, for the cells that add a value, that value.
 select
     _record,
+    {member} as _member,
     {is_person} as is_person,
     array_remove(array[{cells}]::integer[], null) as cells,
     array[{sums}]::float8[] as sums
@@ -57,6 +58,13 @@ from typed;
 
 insert into {types} (type, profiles, min_factor, max_factor)
 select distinct on (type) type, profiles, min_factor, max_factor from members;
+
+insert into {member_profiles} (record, profiles)
+select c._record, array_agg(p.profile order by c._member)
+from counted c
+join {profiles} p on (p.is_person, p.cells, p.sums) = (c.is_person, c.cells, c.sums)
+where {draws_members} and c.is_person
+group by c._record;
 
 reset enable_mergejoin;
 drop table counted, typed;

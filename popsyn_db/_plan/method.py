@@ -40,6 +40,8 @@ def _obstacles(method: Method, project: Project, controls: list[CompiledControl]
             yield f"controls.{control.name} adds a value"
     if method.needs_persons and not any(control.is_of_members for control in controls):
         yield "no control counts the persons of households"
+    if method.draws_members and not project.draw:
+        yield "draw = false, and weights alone cannot say who lives with whom"
     if project.bounds and not method.takes_bounds:
         yield "the weights have [bounds]"
 

@@ -14,6 +14,7 @@ from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.matrices import Profiles, list_matrix, read_profiles
 from popsyn_db._plan.stored_sample import Sample
 from popsyn_db._project.model import Project
+from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats
 
 
@@ -67,7 +68,13 @@ def collapse(
     households, records = sample.table("households"), sql.SQL(" union all ").join(queries)
     factors = factors_sql(project.bounds)
     execute(
-        conn, "plan.collapse", sample=households, records=records, **factors, **tables_of(version)
+        conn,
+        "plan.collapse",
+        sample=households,
+        records=records,
+        draws_members=project.method in METHODS and METHODS[project.method].draws_members,
+        **factors,
+        **tables_of(version),
     )
 
 
@@ -120,7 +127,8 @@ def _counted(
                 cells.append(sql.SQL("case when {} then {} end").format(cell.test, number))
     return query(
         "plan.records",
-        is_person=any(control.is_of_members for control in ours),
+        member=sql.Identifier("_member") if ours[0].is_of_members else 0,
+        is_person=ours[0].is_of_members,
         cells=sql.SQL(", ").join(cells),
         sums=sql.SQL(", ").join(sums),
         rows=rows,

@@ -19,6 +19,7 @@ class Method:
         takes_bounds: Whether the weights may have bounds.
         fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
         needs_persons: Whether it has nothing to do without controls of persons in households.
+        draws_members: Whether it fills households with persons of other sample households.
         options: The fields of `Options` that it reads.
     """
 
@@ -28,6 +29,7 @@ class Method:
     takes_bounds: bool = False
     fits_tables: bool = False
     needs_persons: bool = False
+    draws_members: bool = False
     options: tuple[str, ...] = ()
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
@@ -70,7 +72,11 @@ METHODS: dict[str, Method] = {
     ),
     "beckman": Method("_beckman:solve", fits_tables=True, options=(*_OF_IPF, "replacement")),
     "conditional-mc": Method(
-        "_conditional_mc:solve", fits_tables=True, needs_persons=True, options=("zero_cells",)
+        "_conditional_mc:solve",
+        fits_tables=True,
+        needs_persons=True,
+        draws_members=True,
+        options=("zero_cells",),
     ),
     "co": Method("_co:solve", takes_sums=True, options=("search",)),
     "relation-matrix": Method(
