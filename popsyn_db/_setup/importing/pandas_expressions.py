@@ -149,7 +149,7 @@ class _Translator:
                 return [self.term(item) for item in items]
             case ast.Call(ast.Name("range"), [_] | [_, _] as arguments, []):
                 ends = [self.term(argument).constant for argument in arguments]
-                whole = [int(end) for end in ends if isinstance(end, int) and abs(end) <= 10_000]
+                whole: list[int] = [e for e in ends if isinstance(e, int) and abs(e) <= 10_000]
                 if len(whole) == len(ends):
                     return [constant(number) for number in range(*whole)]
         raise _unknown(node)

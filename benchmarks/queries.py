@@ -1,0 +1,58 @@
+"""Analysts' queries on the region, with their plans: `python -m benchmarks.queries [--plans]`."""
+
+import argparse
+import statistics
+import time
+
+from benchmarks.cases import project_of
+from benchmarks.ours import RUN, run_popsyn, warm_up
+from benchmarks.report import print_table
+from popsyn_db._db import embedded
+from popsyn_db._db.connection import connect
+
+_QUERIES = {
+    "One zone's households": "select * from {run}.households where zone = '{zone}'",
+    "One zone's persons": "select * from {run}.persons where zone = '{zone}'",
+    "One zone's persons with their households": (
+        "select * from {run}.persons join {run}.households using (zone, household_id) "
+        "where zone = '{zone}'"
+    ),
+    "One household's persons": "select * from {run}.persons where household_id = 500000",
+    "All persons by zone and age": "select zone, age, count(*) from {run}.persons group by 1, 2",
+    "All persons by age and household income": (
+        "select age, income, count(*) from {run}.persons join {run}.households "
+        "using (household_id) group by 1, 2"
+    ),
+    "Error by control": "select control, sum(abs(result - given)) from {run}.fit group by 1",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plans", action="store_true", help="print each query's plan too")
+    shows_plans = parser.parse_args().plans
+    warm_up()
+    views = project_of("region")
+    tables = views.with_name("tables.toml")
+    tables.write_text(f'extends = "{views.name}"\npublish = "tables"\n')
+    rows: dict[str, dict[str, object]] = {name: {"Milliseconds": name} for name in _QUERIES}
+    for kind, project in (("Views", views), ("Tables", tables)):
+        with embedded.use(run_popsyn(project).folder / "home") as url, connect(url) as conn:
+            [[zone]] = conn.execute(
+                f"select zone from {RUN}.households where household_id = 500000"
+            )
+            for name, text in _QUERIES.items():
+                query, seconds = text.format(run=RUN, zone=zone), []
+                for _ in range(5):
+                    start = time.perf_counter()
+                    conn.execute(query, prepare=False).fetchall()
+                    seconds.append(time.perf_counter() - start)
+                rows[name][kind] = 1000 * statistics.median(seconds)
+                if shows_plans:
+                    plan = conn.execute(f"explain (costs off) {query}")
+                    print(f"-- {kind}: {query}", *(line for [line] in plan), "", sep="\n")
+    print_table(list(rows.values()))
+
+
+if __name__ == "__main__":
+    main()
