@@ -9,6 +9,7 @@ from scipy import sparse
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
 from popsyn_db.core._entropy_fit import fit_entropy
+from popsyn_db.core._integerize import integerize
 from popsyn_db.core._limits import scaled_within
 from popsyn_db.core._measures import measured
 from popsyn_db.core._problem import Bounds, Control, Floats, Problem, Result
@@ -20,11 +21,7 @@ _NEGLIGIBLE = 1e-4
 def solve(problem: Problem, rng: np.random.Generator) -> Result:
     [fit] = fit_entropy([problem])
     weights = _tidied(problem, fit.weights)
-    copies = None
-    if problem.is_drawn:
-        from popsyn_db.core._draw import draw
-
-        copies = draw(problem, weights, rng, aim_at_fit=True)
+    copies = integerize(problem, weights, rng, aim_at_fit=True)
     return measured(problem, weights, copies, fit.converged, fit.iterations)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popsyn_db.core._chi_square import chi_square
-from popsyn_db.core._draw import draw
+from popsyn_db.core._integerize import integerize
 from popsyn_db.core._ipu_fit import IpuFit, fit_ipu
 from popsyn_db.core._paper_draw import draw_as_in_paper
 from popsyn_db.core._problem import Ints, Problem, Result
@@ -11,7 +11,7 @@ from popsyn_db.core._problem import Ints, Problem, Result
 
 def solve_with_swaps(problem: Problem, rng: np.random.Generator) -> Result:
     fit = fit_ipu(problem)
-    return _result(fit, draw(problem, fit.weights, rng) if problem.is_drawn else None)
+    return _result(fit, integerize(problem, fit.weights, rng))
 
 
 def solve_as_in_paper(problem: Problem, rng: np.random.Generator) -> Result:

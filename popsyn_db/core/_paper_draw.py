@@ -5,22 +5,10 @@ import numpy as np
 from popsyn_db.core._chi_square import chi_square
 from popsyn_db.core._ipu_fit import IpuFit
 from popsyn_db.core._problem import Floats, Ints
+from popsyn_db.core._rounding import round_table
 
 _DRAWS = 20
 _GOOD_ENOUGH = 0.9999
-
-
-def round_table(table: Floats, total: int) -> Ints:
-    """Round each cell, then mend the total in the cells that rounding moved furthest.
-
-    >>> round_table(np.array([1.4, 2.3, 0.3, 0.0]), 4)
-    array([2, 2, 0, 0])
-    """
-    rounded = np.rint(table).astype(np.int64)
-    short = total - rounded.sum()
-    step = np.sign(short)
-    rounded[np.argsort(step * (rounded - table), kind="stable")[: abs(short)]] += step
-    return rounded
 
 
 def draw_as_in_paper(fit: IpuFit, totals: Ints, rng: np.random.Generator) -> Ints:

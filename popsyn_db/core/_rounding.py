@@ -17,3 +17,16 @@ def round_keeping_sum(values: Floats) -> Ints:
     short = int(np.floor(values.sum() + 0.5) - floors.sum())
     floors[np.argsort(floors - values, kind="stable")[: max(short, 0)]] += 1
     return floors.astype(np.int64)
+
+
+def round_table(table: Floats, total: int) -> Ints:
+    """Round each cell, then mend the total in the cells that rounding moved furthest.
+
+    >>> round_table(np.array([1.4, 2.3, 0.3, 0.0]), 4)
+    array([2, 2, 0, 0])
+    """
+    rounded = np.rint(table).astype(np.int64)
+    short = total - rounded.sum()
+    step = np.sign(short)
+    rounded[np.argsort(step * (rounded - table), kind="stable")[: abs(short)]] += step
+    return rounded
