@@ -134,7 +134,10 @@ def report_areas_without_sample(
     )
 
 
-def report_unreachable(demand: Demand, types: Types, supply: Supply, findings: Findings) -> None:
+def report_unreachable(
+    demand: Demand, types: Types, supply: Supply, findings: Findings, *, is_merged: bool = False
+) -> None:
+    """Where sparse categories are merged, a cell is beyond reach only if its whole control is."""
     by_own, by_any = (demand.unmet(types, s) for s in (supply.own, supply.own + supply.borrowed))
     borrowed, beyond, empty = [], [], []
     for m, target, lacks, lacks_still in zip(
@@ -142,7 +145,8 @@ def report_unreachable(demand: Demand, types: Types, supply: Supply, findings: F
     ):
         is_empty = (demand.areas_of(m.level).sum(axis=1) == 0)[:, None]
         borrowed += _cells_of(m, target, lacks & ~lacks_still)
-        beyond += _cells_of(m, target, lacks_still & ~is_empty)
+        if not (is_merged and (supply.own @ types.counts[:, m.control.span]).sum(axis=1).all()):
+            beyond += _cells_of(m, target, lacks_still & ~is_empty)
         empty += _cells_of(m, target, lacks_still & is_empty)
     for examples, message in (
         (

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db.core._problem import Bools, Control, Floats, Problem
-from popsyn_db.core._scaling import Stop, lift_zeros, scale
+from popsyn_db.core._scaling import Scaled, Stop, lift_zeros, scale
+from popsyn_db.core._zero_cells import with_borrowed, with_constant
 
 _STOP = Stop(500, tolerance=1e-9, gain=1e-7)
 
@@ -41,16 +42,22 @@ class Marginals:
         )
 
     def fit(self, start: Floats, targets: Floats, stop: Stop = _STOP) -> Floats:
+        return self.scaled(start, targets, stop).weights
+
+    def scaled(self, start: Floats, targets: Floats, stop: Stop = _STOP) -> Scaled:
         """IPF on all cells, then again without the least important, and so on up.
 
         Where the cells agree the later fits change nothing. Where they conflict, IPF alone would
         end between them, whatever their importance.
         """
         targets = np.where(abs(self.matrix).sum(axis=0) > 0, targets, np.nan)
+        iterations, converged = np.zeros(len(targets), np.int64), np.ones(len(targets), np.bool_)
         for level in np.unique(self.importance):
             kept = self.importance >= level
-            start = scale(self.matrix[:, kept], targets[:, kept], start, stop).weights
-        return start
+            fit = scale(self.matrix[:, kept], targets[:, kept], start, stop)
+            start, converged = fit.weights, converged & fit.converged
+            iterations = np.maximum(iterations, fit.iterations)
+        return Scaled(start, iterations, converged)
 
     def in_zero_cell(self) -> Bools:
         """Zones × rows: whether the row counts in a cell whose target is 0."""
@@ -95,20 +102,23 @@ def fit_table(problem: Problem, *, of_persons: bool) -> JointTable | None:
 
 
 def seed_shares(problem: Problem, listed: Bools) -> Floats:
-    """The area's share of each listed profile, with zero cells borrowed from the region.
-
-    A zero cell gets min(the region's share, 1 / the area's sample size), and the other cells are
-    scaled by 1 − u, where u is the borrowed sum (Ye et al. 2009, "Zero-cell Problem").
-    """
+    """The area's share of each listed profile, with those that it lacks lent a little."""
     members = problem.members[:, listed]
     is_own = np.ones(len(problem.prior)) if problem.borrowed is None else ~problem.borrowed
     own = (problem.prior * is_own) @ members
     if problem.region_share is None or not own.any():
         everyone = problem.prior @ members
         return everyone / everyone.sum()
-    records = is_own * (1.0 if problem.records is None else problem.records)
-    cap = 1 / (records @ members).sum()
-    borrowed = np.where(own > 0, 0, np.minimum(problem.region_share[listed], cap))
-    # The area's own cells keep a share even if the region gives them next to none.
-    shares = borrowed + own / own.sum() * max(1 - borrowed.sum(), 1e-6)
-    return shares / shares.sum()
+    records = ((is_own * (1.0 if problem.records is None else problem.records)) @ members).sum()
+    if problem.options.zero_cells == "constant":
+        seed = with_constant(own, records)
+        return seed / seed.sum()
+    return with_borrowed(own, problem.region_share[listed], records)
+
+
+def seed_weights(problem: Problem) -> Floats:
+    """For each type, its share of the seed of the household table."""
+    listed = ~problem.is_person & (problem.members.sum(axis=0) > 0)
+    members = problem.members[:, listed]
+    sampled = np.maximum(problem.prior @ members, np.finfo(np.float64).tiny)
+    return problem.prior / (members @ sampled) * (members @ seed_shares(problem, listed))
