@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._joint_tables import JointTable, Marginals, fit_table
+from popsyn_db.core._joint_tables import RULED_OUT, JointTable, Marginals, fit_table, with_totals
 from popsyn_db.core._problem import Bools, Floats, Ints, Problem
 from popsyn_db.core._scaling import Stop, mean_difference, scale
 
@@ -13,9 +13,6 @@ from popsyn_db.core._scaling import Stop, mean_difference, scale
 _SMALL_GAIN, _GAIN = 1e-7, 1e-4
 _SMALL_ENTRIES = 500
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 20, 1000
-# What is left of a type in a zero cell: next to nothing, but enough to grow back in a conflict.
-_RULED_OUT = 1e-30
-_NOBODY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,10 +39,7 @@ def fit_ipu(problem: Problem) -> IpuFit:
     in_zero_cell = np.hstack([table.in_zero_cell for table in tables]).astype(np.float32)
     is_ruled_out = in_zero_cell @ members.T.astype(np.float32) > 0
     weights = _corner(best.weights, households, is_ruled_out)
-    weights = _favour_important_persons(problem, weights)
-    weights *= weights >= _NOBODY
-    sums = weights.sum(axis=1)
-    weights *= np.divide(problem.totals, sums, np.zeros(len(sums)), where=sums > 0)[:, None]
+    weights = with_totals(_favour_important_persons(problem, weights), problem.totals)
     delta = mean_difference(weights @ members, np.hstack([table.expected for table in tables]))
     return IpuFit(weights, best.converged, best.iterations, delta, households, persons)
 
@@ -64,9 +58,9 @@ def _corner(weights: Floats, households: JointTable, is_ruled_out: Bools) -> Flo
     profile = members.indices
     to_table = _ratio(np.nan_to_num(households.fitted), weights @ members)
     weights = weights * to_table.take(profile, axis=1)
-    weights *= np.where(is_ruled_out, _RULED_OUT, 1.0)
+    weights *= np.where(is_ruled_out, RULED_OUT, 1.0)
     table = weights @ members
-    refitted = marginals.fit(table, _nearly(marginals.targets))
+    refitted = marginals.fit(table, marginals.nearly)
     weights *= _ratio(refitted, table).take(profile, axis=1)
     return weights
 
@@ -78,12 +72,7 @@ def _favour_important_persons(problem: Problem, weights: Floats) -> Floats:
     if not any(control.of == "persons" for control in above):
         return weights
     marginals = Marginals.of(above, problem.counts, problem.totals.astype(np.float64))
-    return marginals.fit(weights, _nearly(marginals.targets), _stop(problem, marginals.matrix.nnz))
-
-
-def _nearly(targets: Floats) -> Floats:
-    """A target of exactly 0 could leave a zone with no weight to meet its total from."""
-    return np.maximum(targets, _RULED_OUT)
+    return marginals.fit(weights, marginals.nearly, _stop(problem, marginals.matrix.nnz))
 
 
 def _ratio(wanted: Floats, reached: Floats) -> Floats:

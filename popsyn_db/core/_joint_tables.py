@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._problem import Bools, Control, Floats, Problem
+from popsyn_db.core._problem import Bools, Control, Floats, Ints, Problem
 from popsyn_db.core._scaling import Scaled, Stop, lift_zeros, scale
 from popsyn_db.core._zero_cells import with_borrowed, with_constant
 
 _STOP = Stop(500, tolerance=1e-9, gain=1e-7)
+# What is left of a type in a zero cell: next to nothing, but enough to grow back in a conflict.
+RULED_OUT = 1e-30
+_NOBODY = 1e-12
+# A target is met if it is missed by no more than this many records.
+_MET = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,18 @@ class Marginals:
             iterations = np.maximum(iterations, fit.iterations)
         return Scaled(start, iterations, converged)
 
+    @property
+    def nearly(self) -> Floats:
+        """The targets, of which one of exactly 0 could leave no weight to meet the total from."""
+        return np.maximum(self.targets, RULED_OUT)
+
+    def weights(self, seed: Floats, totals: Ints, stop: Stop = _STOP) -> Scaled:
+        """Each zone's households by IPF from one seed. A zone has converged if it meets all."""
+        fit = self.scaled(np.outer(totals, seed), self.nearly, stop)
+        weights = with_totals(fit.weights, totals)
+        is_missed = abs(weights @ self.matrix - self.targets) > _MET
+        return Scaled(weights, fit.iterations, ~is_missed.any(axis=1))
+
     def in_zero_cell(self) -> Bools:
         """Zones × rows: whether the row counts in a cell whose target is 0."""
         return (self.targets == 0) @ abs(self.matrix).T > 0
@@ -99,6 +116,13 @@ def fit_table(problem: Problem, *, of_persons: bool) -> JointTable | None:
     is_controlled = ~np.isnan(marginals.targets) @ abs(marginals.matrix).T > 0
     fitted[~is_controlled | (totals == 0)[:, None]] = np.nan
     return JointTable(members, marginals, fitted, marginals.in_zero_cell())
+
+
+def with_totals(weights: Floats, totals: Ints) -> Floats:
+    """Without what was left of the ruled out, and with the totals met to the last digit."""
+    weights = weights * (weights >= _NOBODY)
+    sums = weights.sum(axis=1)
+    return weights * np.divide(totals, sums, np.zeros(len(sums)), where=sums > 0)[:, None]
 
 
 def seed_shares(problem: Problem, listed: Bools) -> Floats:
