@@ -11,6 +11,13 @@ from {synthetic_households} h
 join {zones} z on z.zone_index = h.zone_index
 join {sample_persons} s on s._record = h.record
 
+-- name: drawn_persons
+-- Stands for persons if the method draws members. Each has the same number as in the sample.
+from {synthetic_households} h
+join {zones} z on z.zone_index = h.zone_index
+join {drawn_persons} d on d.household_id = h.household_id
+join {sample_persons} s on (s._record, s._member) = (d.record, d.member)
+
 -- name: no_persons
 (select 0 as _record, 0 as _member where false)
 

@@ -10,6 +10,7 @@ from popsyn_db._columns import Column, sql_name
 from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._plan.stored_sample import Sample, describe_column
+from popsyn_db.core._methods import METHODS
 
 
 @dataclass(frozen=True)
@@ -162,8 +163,9 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
             [_ZONE, *_parents(settings.levels, [_ZONE, *_ZONE_FIT]), *_ZONE_FIT],
         ),
     }
+    joins = {"persons": "drawn_persons"} if METHODS[settings.method].draws_members else {}
     views = {
-        name: View(name, comment, fields, query(f"views.{name}", **values))
+        name: View(name, comment, fields, query(f"views.{joins.get(name, name)}", **values))
         for name, (comment, fields) in contents.items()
     }
     return views | _derived_views(views, values, settings.is_drawn)

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._db.queries import Connection, execute, query, scalar
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.matrices import list_matrix, read_profiles
 from popsyn_db.core._limits import record_bounds
+from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
-from popsyn_db.core._problem import Bounds, Control, Floats, Ints, Problem
+from popsyn_db.core._problem import Bounds, Control, Floats, Ints, Problem, SamplePersons
+from popsyn_db.core._spread import runs
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,10 @@ def _read_area(
     span = slice(cells[0].cell - 1, cells[-1].cell)
     borrowed = np.array([row.borrowed for row in types], np.bool_)
     members = _members(types, settings.is_drawn)
+    persons = None
+    if METHODS[settings.method].draws_members and not residents:
+        held = scalar(conn, "members.profiles", area=index, **tables_of(settings.id))
+        persons = _persons(members, np.array(held or [], np.int64))
     problem = Problem(
         members=list_matrix([row.profiles for row in types], len(profiles.is_person)),
         profiles=profiles.cells[:, span],
@@ -107,6 +113,7 @@ def _read_area(
         borrowed=None if borrowed.all() else borrowed,
         region_share=profiles.region_share,
         bounds=members.bounds and members.bounds.summed(members.starts),
+        persons=persons,
         is_drawn=settings.is_drawn,
         options=Options(**settings.project["options"]),
     )
@@ -126,6 +133,16 @@ def _members(types: list[Any], is_drawn: bool) -> Members:
         weights,
         np.fromiter(chain.from_iterable(row.persons for row in types), np.int64),
         bounds,
+    )
+
+
+def _persons(members: Members, profiles: Ints) -> SamplePersons:
+    types = np.arange(len(members.starts) - 1).repeat(np.diff(members.starts))
+    return SamplePersons(
+        type=types.repeat(members.persons),
+        weight=members.weights.repeat(members.persons),
+        member=runs(np.ones_like(members.persons), members.persons),
+        profile=profiles,
     )
 
 

@@ -1,6 +1,7 @@
 """Writing a unit's weights, households, fit and completion, all in one transaction."""
 
 import numpy as np
+from scipy import sparse
 
 from popsyn_db._db.binary_copy import Values, copy_in
 from popsyn_db._db.queries import Connection, scalar
@@ -8,8 +9,9 @@ from popsyn_db._db.version_tables import tables_of
 from popsyn_db._errors import RunError
 from popsyn_db._work.read import Unit
 from popsyn_db.core._limits import expected_within
-from popsyn_db.core._problem import Ints, Result
-from popsyn_db.core._spread import spread
+from popsyn_db.core._methods import METHODS
+from popsyn_db.core._problem import Floats, Ints, Problem, Result
+from popsyn_db.core._spread import runs, spread
 
 
 def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -> None:
@@ -20,11 +22,10 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
 
     weighted, reached = np.zeros((2, *unit.given.shape))
     weighted[:, unit.span] = result.weights @ unit.problem.counts
-    reached[:, unit.span] = (
-        result.weights if result.copies is None else result.copies
-    ) @ unit.problem.counts
+    sizes = unit.members.persons[member]
+    reached[:, unit.span] = _reached(unit.problem, result, zone, sizes)
     first = np.cumsum(totals) - totals
-    running = np.concatenate([[0], np.cumsum(unit.members.persons[member])])
+    running = np.concatenate([[0], np.cumsum(sizes)])
     household_id = (unit.households_before - first)[zone] + np.arange(1, len(zone) + 1)
     zone_index = unit.zone_indexes.astype(np.int32)
     rows: dict[str, dict[str, Values]] = {
@@ -49,6 +50,13 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
             "result": reached,
         },
     }
+    if METHODS[unit.method].draws_members:
+        rows["drawn_persons"] = {
+            "household_id": household_id.astype(np.int32).repeat(sizes),
+            "zone_index": zone_index[zone].repeat(sizes),
+            "member": runs(np.ones_like(sizes), sizes).astype(np.int32),
+            "record": _homes(unit, result, member).astype(np.int32),
+        }
     with conn.transaction():
         if scalar(
             conn,
@@ -75,6 +83,26 @@ def _households(unit: Unit, result: Result) -> tuple[Ints, Ints]:
             result.copies.sum(axis=0), members.starts, weights, members.bounds
         )
     return spread(result.copies, members.starts, weights, unit.rng)
+
+
+def _reached(problem: Problem, result: Result, zone: Ints, sizes: Ints) -> Floats:
+    """Zones × cells. `zone` and `sizes` are those of each synthetic household."""
+    if result.copies is None:
+        return result.weights @ problem.counts
+    if result.persons is None or problem.persons is None:
+        return result.copies @ problem.counts
+    households = (result.copies @ problem.members) * ~problem.is_person
+    entries = zone.repeat(sizes), problem.persons.profile[result.persons]
+    persons = sparse.csr_array((np.ones(len(result.persons)), entries), shape=households.shape)
+    return (households + persons) @ problem.profiles
+
+
+def _homes(unit: Unit, result: Result, member: Ints) -> Ints:
+    """For each synthetic person, the sample household that the person comes from."""
+    records, persons = unit.members.records, unit.members.persons
+    if result.persons is None:
+        return records[member].repeat(persons[member])
+    return records.repeat(persons)[result.persons]
 
 
 def _weight_arrays(result: Result) -> dict[str, Values]:
