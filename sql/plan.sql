@@ -154,3 +154,10 @@ select {level}, {first} + a.place - 1, r._record, r.member, a.amount
 from (select _record, {member} as member, array[{amounts}]::float8[] as amounts from {rows} r) r,
     unnest(r.amounts) with ordinality as a (amount, place)
 where a.amount <> 0;
+
+-- name: table_cells
+-- A cross-table's cells, each with its records: one for each area that has it.
+select array[{values}]::text[] as parts, array_agg(_record order by _record) as records
+from {table}
+where not _resident
+group by 1;

@@ -9,6 +9,7 @@ import psycopg
 from popsyn_db._db.queries import Connection
 from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._load.table import Loaded, load_table
+from popsyn_db._plan.listed_values import load_values
 from popsyn_db._plan.marginal_tables import MarginalTable, open_marginals
 from popsyn_db._plan.mentions import text_columns
 from popsyn_db._project import model
@@ -81,6 +82,9 @@ class _Ids:
 
 
 def _load(conn: Connection, folder: Path, key: str, source: Source, ids: _Ids) -> Loaded:
+    if isinstance(source, model.Cells) and source.values:
+        with conn.transaction():
+            return load_values(conn, source, key)
     asked, is_counts = ids.asked_of(key, source, set()), key.startswith("marginals.")
     with conn.transaction():
         loaded = load_table(conn, source, folder, ids=asked, is_counts=is_counts)
@@ -106,7 +110,7 @@ def _sources(project: model.Project) -> Iterator[tuple[str, Source, _Ids]]:
         "group_quarters": project.group_quarters,
     }
     for key, spec in tables.items():
-        if spec and spec.is_given:
+        if spec and (spec.is_given or isinstance(spec, model.Cells)):
             own = {
                 name: getattr(spec, name, ()) for name in ("household", "id", "area", "category")
             }

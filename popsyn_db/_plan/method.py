@@ -13,7 +13,9 @@ from popsyn_db.core._stuck import stuck_cells
 
 def choose_method(project: Project, controls: list[CompiledControl], findings: Findings) -> str:
     name = project.method
-    if name == "auto":
+    if name == "auto" and not project.sample_table[1].is_sample:
+        name = "tables"
+    elif name == "auto":
         is_plain = all(map(_suits_ipu, controls)) and project.draw and project.bounds is None
         name = "ipu" if is_plain else "entropy"
     if name not in METHODS:
@@ -24,7 +26,8 @@ def choose_method(project: Project, controls: list[CompiledControl], findings: F
         return name
     if obstacles := list(_obstacles(METHODS[name], project, controls)):
         able = [other for other, m in METHODS.items() if not any(_obstacles(m, project, controls))]
-        message = f"The method {name} cannot use this project. These can: {', '.join(able)}."
+        mend = f"These can: {', '.join(able)}." if able else "No method can, so change these."
+        message = f"The method {name} cannot use this project. {mend}"
         findings.add("error", "method", message, len(obstacles), obstacles)
     unread = [f"options.{key}" for key in project.options.given if key not in METHODS[name].options]
     message = f"The method {name} has no such options, so these change nothing."
@@ -33,6 +36,11 @@ def choose_method(project: Project, controls: list[CompiledControl], findings: F
 
 
 def _obstacles(method: Method, project: Project, controls: list[CompiledControl]) -> Iterator[str]:
+    key, records = project.sample_table
+    if records.is_sample and not method.takes_sample:
+        yield f"[{key}] is a sample. If its rows are the cells of a cross-table, give it `count`"
+    if not records.is_sample and not method.takes_cells:
+        yield f"[{key}] has the cells of a table, and the method needs a sample"
     for control in controls:
         if control.level != "zone" and not method.takes_parents:
             yield f"controls.{control.name} is at the level {control.level}"

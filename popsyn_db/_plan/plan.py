@@ -14,6 +14,7 @@ from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.bounds import check_bounds
 from popsyn_db._plan.categories import report_coverage, report_sparse_cells
 from popsyn_db._plan.controls import CompiledControl, compile_controls
+from popsyn_db._plan.cross_table import add_table, keep_table
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals import read_marginals
 from popsyn_db._plan.method import choose_method, report_stuck
@@ -27,6 +28,7 @@ from popsyn_db._plan.units import cut_units
 from popsyn_db._plan.validation import Validation, read_validation
 from popsyn_db._plan.variables import free_controls
 from popsyn_db._plan.zones import Zones, match_areas, read_zones
+from popsyn_db._project.model import MAX_CELLS, Project
 from popsyn_db._stages import stage
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats, Ints
@@ -91,6 +93,10 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
             free = free_controls(conn, inputs, sample)
             given = [np.full((len(zones.ids), len(c.cells)), np.nan) for c in free] + given
             controls = _renumbered([*free, *controls])
+    if _keeps_table(project, method):
+        table, zones = add_table(inputs, sample, zones, controls)
+        given = [np.full((len(zones.areas.ids), len(table.cells)), np.nan), *given]
+        controls = _renumbered([table, *controls])
 
     create_tables(conn, version)
     with stage("collapse to types"):
@@ -107,6 +113,10 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
             parts.append(planner.plan_part(types, own, residents))
     findings.stop_at_errors()
     return Plan(method, sample, zones, parts, validation)
+
+
+def _keeps_table(project: Project, method: str) -> bool:
+    return method == "tables" and project.sample_table[1].count is not None
 
 
 def _renumbered(controls: list[CompiledControl]) -> list[CompiledControl]:
@@ -127,7 +137,8 @@ class _Planner:
         self, types: Types, given: list[tuple[CompiledControl, Floats]], residents: bool
     ) -> Part:
         project, zones, findings = self.inputs.project, self.zones, self.findings
-        of = "group_quarters" if residents else "households" if project.households else "persons"
+        key, records = project.sample_table
+        of = "group_quarters" if residents else key
         report_coverage(types, [control for control, _ in given], findings)
         marginals = [
             # A negative count has been reported, and must not upset the other checks.
@@ -142,7 +153,13 @@ class _Planner:
         demand = Demand(zones, marginals, reconcile(zones, marginals, of, findings))
         supply = self._supply(demand, types, of)
         report_conflicts(demand, types, findings)
-        report_sparse_cells(demand, types, supply, findings)
+        if records.is_sample:
+            report_sparse_cells(demand, types, supply, findings)
+        elif self.method == "tables" and types.members.shape[0] > MAX_CELLS:
+            told = f"The controls tell {types.members.shape[0]:,} cells apart, and the limit is"
+            findings.add("error", "controls", f"{told} {MAX_CELLS:,}. Merge categories.")
+        if _keeps_table(project, self.method) and not residents:
+            demand = keep_table(demand, types, supply, self.inputs.file_of(of), findings)
         if self.method.startswith("ipu") and not residents:
             has_swaps = self.method == "ipu" and project.draw
             report_stuck(types, [control for control, _ in given], has_swaps, findings)
@@ -152,10 +169,17 @@ class _Planner:
             totals = dict(zip(supply.areas, demand.area_totals.tolist(), strict=True))
             bounds = check_bounds(self.conn, self.sample, totals, project.draw, findings)
         findings.stop_at_errors()
-        controlled = [one for one in zones.levels[1:] if any(m.level is one for m in marginals)]
+        # A table that is only a pattern ties no zones together.
+        binding = [m for m in demand.marginals if m.control.source or not np.isnan(m.given).all()]
+        controlled = [one for one in zones.levels[1:] if any(m.level is one for m in binding)]
         unit_of_zone = cut_units(zones, controlled, whole_areas=bounds is not None)
         with stage("share parents"):
-            shares = find_shares(demand, types, supply, bounds, unit_of_zone) if controlled else []
+            tables_of = project if self.method == "tables" else None
+            shares = (
+                find_shares(demand, types, supply, bounds, unit_of_zone, tables_of)
+                if controlled
+                else []
+            )
         return Part(residents, types, demand, supply, unit_of_zone, shares)
 
     def _supply(self, demand: Demand, types: Types, of: str) -> Supply:
@@ -169,7 +193,9 @@ class _Planner:
             borrow = False
         joint = bool(borrow) and self.method in METHODS and METHODS[self.method].fits_tables
         areas = match_areas(self.zones, types.areas, file, findings)
-        supply = borrowing.find_supply(demand, types, areas, cells=bool(borrow), profiles=joint)
+        # A cell that a table lacks is impossible, where a sample may lack one by chance.
+        cells = bool(borrow) and (project.sample_table[1].is_sample or of == "group_quarters")
+        supply = borrowing.find_supply(demand, types, areas, cells=cells, profiles=joint)
         borrowing.report_areas_without_sample(demand, supply, file, borrow == "areas", findings)
         borrowing.report_unreachable(demand, types, supply, findings)
         return supply

@@ -1,18 +1,21 @@
 """The sample as the project defines it, stored once for all versions that use it."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from psycopg import sql
 from psycopg.types.json import Jsonb
 
+from popsyn_db._columns import find_column
 from popsyn_db._db.queries import Connection, comment_on, execute, scalar
+from popsyn_db._errors import InputError
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.candidates import Members, households_of, members_of
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.links import judge_records, link_persons
-from popsyn_db._plan.records import column_list
+from popsyn_db._plan.records import Records, as_loaded, column_list, derived
 from popsyn_db._plan.stored_sample import Sample, describe_column
+from popsyn_db._plan.strays import filtered
 
 _OWN_COMMENTS = {
     "households": {
@@ -46,10 +49,13 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
 
 def _create(conn: Connection, inputs: Inputs, key: str) -> None:
     findings, members = Findings(), members_of(inputs)
-    link_persons(
-        conn, households_of(conn, inputs, members, Findings(), linked=False), members, findings
-    )
-    households = households_of(conn, inputs, members, findings, linked=True)
+    if inputs.project.sample_table[1].count is not None:
+        households = _filled_cells(conn, inputs, findings)
+        link_persons(conn, households, None, findings)
+    else:
+        unlinked = households_of(conn, inputs, members, Findings(), linked=False)
+        link_persons(conn, unlinked, members, findings)
+        households = households_of(conn, inputs, members, findings, linked=True)
     judge_records(conn, inputs, households, members is not None, findings)
 
     is_of_persons = inputs.project.households is None
@@ -73,12 +79,13 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         has_members=members is not None,
     )
     if not scalar(conn, "sample.any_record"):
-        findings.add(
-            "error",
-            "records",
-            f"{households.file}: no household is left in the sample. Check `where` and `weight`, "
-            "and that persons.household holds the same ids as households.id.",
+        cause = (
+            "no household is left in the sample. Check `where` and `weight`, and that "
+            "persons.household holds the same ids as households.id"
+            if inputs.project.sample_table[1].is_sample
+            else "no cell is left. Check `where`, and that some counts are above 0"
         )
+        findings.add("error", "records", f"{households.file}: {cause}.")
         findings.stop_at_errors()
     if persons:
         _create_persons(conn, sample, members, inputs.project.group_quarters is not None)
@@ -87,6 +94,21 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         about = f"The sample's {of}, from {inputs.file_of(of)}."
         comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
         comment_on(conn, "table", sample.table(of), about, comments)
+
+
+def _filled_cells(conn: Connection, inputs: Inputs, findings: Findings) -> Records:
+    """A cross-table's cells above 0. Each weighs its count, which is none of its attributes."""
+    key, spec = inputs.project.sample_table
+    table = derived(spec, as_loaded(inputs.tables[key]), key)
+    count = find_column(table.columns, spec.count or "", table.file, f"{key}.count")
+    if len(table.columns) == 1:
+        raise InputError(f"{table.file} has only counts. Add a column for each variable.")
+    project = inputs.project.model_copy(
+        update={key: spec.model_copy(update={"weight": spec.count})}
+    )
+    cells = households_of(conn, replace(inputs, project=project), None, findings, linked=True)
+    cells = filtered(cells, sql.SQL("_weight is distinct from 0"))
+    return replace(cells, columns=tuple(c for c in cells.columns if c.name != count.name))
 
 
 def _create_persons(

@@ -4,6 +4,7 @@ import numpy as np
 
 from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.types import Types
+from popsyn_db._project.model import Project
 from popsyn_db.core._problem import Bounds, Control, Ints, Problem
 from popsyn_db.core._shares import Share, share_parents
 
@@ -14,7 +15,9 @@ def find_shares(
     supply: Supply,
     bounds: dict[str, Bounds] | None,
     unit_of_zone: Ints,
+    tables_of: Project | None,
 ) -> list[Share]:
+    """`tables_of` is the project if its method is `tables`, whose shares are of whole records."""
     zones = demand.zones
     first, last = demand.marginals[0].control.first, demand.marginals[-1].control.span.stop
     profiles = types.profiles.cells[:, first:last]
@@ -36,15 +39,21 @@ def find_shares(
     for index, area in enumerate(supply.areas):
         own, prior = np.flatnonzero(zones.areas.of_zone == index), priors[[index]]
         units.append(unit_of_zone[own])
+        listed = np.arange(priors.shape[1]) if tables_of else prior.indices
         problems.append(
             Problem(
-                members=types.members[prior.indices],
+                members=types.members[listed],
                 profiles=profiles,
                 is_person=types.profiles.is_person,
-                prior=prior.data,
+                prior=prior.toarray()[0, listed],
                 totals=demand.targets.totals[own],
                 controls=tuple(control.of_zones(own) for control in controls),
                 bounds=bounds.get(area) if bounds else None,
+                is_drawn=tables_of is None or tables_of.draw,
             )
         )
+    if tables_of:
+        from popsyn_db.core._tables import share_tables  # it loads numba
+
+        return list(share_tables(problems, units, np.random.default_rng(tables_of.seed)))
     return list(share_parents(problems, units))

@@ -1,8 +1,9 @@
 """The tables and keys of a project file."""
 
+import math
 import unicodedata
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -21,6 +22,7 @@ from popsyn_db.core._options import Options
 
 MAX_CONTROLS = 500
 MAX_CELLS = 10_000
+MAX_COMBINATIONS = 100_000
 MAX_SEED = 2**63 - 1
 
 _OUR_SCHEMAS = ("public", "information_schema", "popsyn", "popsyn_queue")
@@ -72,6 +74,18 @@ def _level_name(name: str) -> str:
     return name
 
 
+def _values_of_a_column(values: Any) -> Any:
+    kinds = {type(value) for value in values} if isinstance(values, list | tuple) else set()
+    if not kinds or not (kinds <= {int, float} or kinds == {str}):
+        raise ValueError("must be a list of numbers, or of texts in quotes")
+    if any(not v.strip() if isinstance(v, str) else not math.isfinite(v) for v in values):
+        raise ValueError("must not list an empty text, nan or inf")
+    if len(set(values)) < len(values):
+        raise ValueError("lists a value twice")
+    return values
+
+
+Values = Annotated[tuple[Any, ...], BeforeValidator(_values_of_a_column)]
 Text = Annotated[StrictStr, AfterValidator(_filled)]
 OptionalColumns = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 Columns = Annotated[OptionalColumns, AfterValidator(_some)]
@@ -97,25 +111,48 @@ class Records(Table):
         return None if weight == 1 and weight is not True else weight
 
 
-class Households(Records):
-    id: Columns
+class Cells(Records):
+    """A sample or, with `count` or `values`, the cells of a table in its place."""
+
+    id: OptionalColumns = ()
+    count: Text | None = None
+    values: dict[Text, Values] = Field(default_factory=dict)
+
+    @property
+    def is_sample(self) -> bool:
+        return self.count is None and not self.values
+
+    @property
+    def may_be_absent(self) -> bool:
+        return bool(self.values)
+
+    @field_validator("values")
+    @classmethod
+    def _few_enough(cls, values: dict[str, Values]) -> dict[str, Values]:
+        if (cells := math.prod(map(len, values.values()))) > MAX_COMBINATIONS:
+            raise ValueError(f"make {cells:,} cells, and the limit is {MAX_COMBINATIONS:,}")
+        return values
+
+
+class Households(Cells):
     sums: dict[Text, Text] = Field(default_factory=dict)  # over each household's persons
 
 
-class Persons(Records):
+class Persons(Cells):
     """`id`, `weight` and `area` are for a sample of persons alone, which has no `household`."""
 
     household: OptionalColumns = ()
-    id: OptionalColumns = ()
     member: Text | None = None
 
 
 class GroupQuarters(Records):
     """A row for each resident: in a table of their own, or else the households' rows `where`."""
 
-    may_be_absent: ClassVar[bool] = True
-
     id: OptionalColumns = ()
+
+    @property
+    def may_be_absent(self) -> bool:
+        return True
 
 
 class Lookup(Source):
@@ -240,6 +277,14 @@ class Project(BaseModel):
     controls: dict[Text, Control] = Field(min_length=1)
     validation: dict[Text, Control] = Field(default_factory=dict)
     folder: Path = Field(default=Path(), exclude=True)
+
+    @property
+    def sample_table(self) -> tuple[Literal["households", "persons"], Cells]:
+        """The table whose rows are placed in the zones, and its key."""
+        if self.households:
+            return "households", self.households
+        assert self.persons is not None
+        return "persons", self.persons
 
     @field_validator("borrow", mode="before")
     @classmethod

@@ -71,6 +71,7 @@ def across_keys(document: Table) -> Iterator[Problem]:
     yield from _escapes((), document)
     yield from _widths(document)
     yield from _sample_tables(document)
+    yield from _cell_tables(document)
     yield from _layouts(document)
     levels = ["zone", *_table(_table(document, "zones"), "parents")]
     for name, marginals in _tables(document, "marginals"):
@@ -190,6 +191,21 @@ def _sample_tables(document: Table) -> Iterator[Problem]:
             yield ("group_quarters", key), "goes only with `file`. Those of [households] apply"
     if all(control.get("of") != "group_quarters" for _, control in _tables(document, "controls")):
         yield ("group_quarters",), 'needs a control with of = "group_quarters" for its totals'
+
+
+def _cell_tables(document: Table) -> Iterator[Problem]:
+    """Which keys go with the cells of a table, in place of a sample."""
+    households = document.get("households")
+    if isinstance(households, dict) and not households.keys() & {"id", "count", "values"}:
+        yield ("households", "id"), "is missing"
+    for name in ("households", "persons"):
+        keys = _table(document, name).keys()
+        for form, others in (("count", {"weight"}), ("values", {"file", "table", "count"})):
+            if form in keys and document.keys() >= {"households", "persons"}:
+                mend = "Keep either [households] or [persons]"
+                yield (name, form), f"a table cannot say who lives with whom. {mend}"
+            for other in sorted(keys & others) if form in keys else ():
+                yield (name,), f"has both `{form}` and `{other}`. Keep one"
 
 
 def _width(document: Table, table: str, key: str) -> int:

@@ -1,7 +1,7 @@
 """The keys that name an input and say how to read it."""
 
 import codecs
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -12,8 +12,6 @@ class Source(BaseModel):
     """A file, its parts, or a table in the database. Keys left out are worked out from the file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
-
-    may_be_absent: ClassVar[bool] = False
 
     file: str | tuple[str, ...] | None = None
     table: str | None = Field(default=None, min_length=1)
@@ -30,6 +28,10 @@ class Source(BaseModel):
     @property
     def is_given(self) -> bool:
         return self.file is not None or self.table is not None
+
+    @property
+    def may_be_absent(self) -> bool:
+        return False
 
     @property
     def files(self) -> tuple[str, ...]:

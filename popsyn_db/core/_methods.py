@@ -20,6 +20,8 @@ class Method:
         fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
         needs_persons: Whether it has nothing to do without controls of persons in households.
         draws_members: Whether it fills households with persons of other sample households.
+        takes_sample: Whether it can start from microdata.
+        takes_cells: Whether it can start from the cells of a table instead.
         options: The fields of `Options` that it reads.
     """
 
@@ -30,6 +32,8 @@ class Method:
     fits_tables: bool = False
     needs_persons: bool = False
     draws_members: bool = False
+    takes_sample: bool = True
+    takes_cells: bool = False
     options: tuple[str, ...] = ()
 
     def solve(self, problem: Problem, rng: np.random.Generator) -> Result:
@@ -85,6 +89,14 @@ METHODS: dict[str, Method] = {
     "least-squares": Method(
         "_least_squares:solve", takes_sums=True, options=("variables", "objective", "integerize")
     ),
-    "mcmc": Method("_mcmc:solve", options=("variables", "sampler", "chains", "integerize")),
-    "tables": Method("_tables:solve", takes_parents=True, options=("integerize",)),
+    "mcmc": Method(
+        "_mcmc:solve", takes_cells=True, options=("variables", "sampler", "chains", "integerize")
+    ),
+    "tables": Method(
+        "_tables:solve",
+        takes_parents=True,
+        takes_sample=False,
+        takes_cells=True,
+        options=("integerize",),
+    ),
 }

@@ -28,36 +28,73 @@ class Share:
 
 def share_parents(areas: Sequence[Problem], units: Sequence[Ints]) -> Iterator[Share]:
     """`units` has each zone's unit for each area's problem. A unit lies in one area."""
-    unit, controls = np.concatenate(units), _joined_controls(areas)
-    geographies = [c.geography for c in controls if c.geography is not None]
-    if not any(_spans(geography, unit).any() for geography in geographies):
+    if (cut := Pieces.of(areas, units)) is None:
         return
-    piece = _pieces(unit, geographies)
-    a_zone = np.unique(piece, return_index=True)[1]
-    area_of = np.repeat(np.arange(len(areas)), [len(one) for one in units])[a_zone]
-    totals = np.bincount(piece, np.concatenate([area.totals for area in areas])).astype(np.int64)
-    merged = [_for_pieces(control, piece, a_zone) for control in controls]
-    pieces_of = [np.flatnonzero(area_of == number) for number in range(len(areas))]
+    pieces_of = [np.flatnonzero(cut.area == number) for number in range(len(areas))]
+    totals, controls = cut.problem.totals, cut.problem.controls
     coarse = [
-        replace(area, totals=totals[own], controls=tuple(c.of_zones(own) for c in merged))
+        replace(area, totals=totals[own], controls=tuple(c.of_zones(own) for c in controls))
         for area, own in zip(areas, pieces_of, strict=True)
     ]
-    fitted = np.empty((len(a_zone), areas[0].profiles.shape[1]))
+    fitted = np.empty((len(totals), areas[0].profiles.shape[1]))
     for area, own, fit in zip(areas, pieces_of, fit_entropy(coarse), strict=True):
         fitted[own] = fit.weights @ area.counts
+    yield from cut.shares(fitted, are_rounded=True)
 
-    for number, control in enumerate(controls):
-        if control.geography is None:
-            continue
-        for geography in np.flatnonzero(_spans(control.geography, unit)).tolist():
-            inside = np.flatnonzero(control.geography[a_zone] == geography)
-            holders, holder = np.unique(unit[a_zone[inside]], return_inverse=True)
-            shares = np.zeros((len(holders), control.targets.shape[1]))
-            np.add.at(shares, holder, fitted[inside, control.cells])
-            target = control.targets[geography]
-            shares = np.where(np.isnan(target), np.nan, _whole(shares, target, control.is_sum))
-            for one, targets in zip(holders.tolist(), shares, strict=True):
-                yield Share(number, geography, one, targets)
+
+@dataclass(frozen=True)
+class Pieces:
+    """Attributes:
+    problem: With the pieces of all areas for zones, and the first area's types.
+    area: For each piece.
+    """
+
+    problem: Problem
+    area: Ints
+    _a_zone: Ints
+    _unit: Ints
+    _controls: tuple[Control, ...]
+
+    @classmethod
+    def of(cls, areas: Sequence[Problem], units: Sequence[Ints]) -> "Pieces | None":
+        """None if no parent spans several units."""
+        unit, controls = np.concatenate(units), tuple(_joined_controls(areas))
+        geographies = [c.geography for c in controls if c.geography is not None]
+        if not any(_spans(geography, unit).any() for geography in geographies):
+            return None
+        piece = _pieces(unit, geographies)
+        a_zone = np.unique(piece, return_index=True)[1]
+        area = np.repeat(np.arange(len(areas)), [len(one) for one in units])[a_zone]
+        totals = np.concatenate([one.totals for one in areas])
+        problem = merged(replace(areas[0], totals=totals, controls=controls), piece)
+        return cls(problem, area, a_zone, unit, controls)
+
+    def shares(self, fitted: Floats, *, are_rounded: bool) -> Iterator[Share]:
+        """`fitted` is pieces × cells."""
+        for number, control in enumerate(self._controls):
+            if control.geography is None:
+                continue
+            for geography in np.flatnonzero(_spans(control.geography, self._unit)).tolist():
+                inside = np.flatnonzero(control.geography[self._a_zone] == geography)
+                holders, holder = np.unique(self._unit[self._a_zone[inside]], return_inverse=True)
+                shares = np.zeros((len(holders), control.targets.shape[1]))
+                np.add.at(shares, holder, fitted[inside, control.cells])
+                target = control.targets[geography]
+                if are_rounded:
+                    shares = _whole(shares, target, control.is_sum)
+                shares = np.where(np.isnan(target), np.nan, shares)
+                for one, targets in zip(holders.tolist(), shares, strict=True):
+                    yield Share(number, geography, one, targets)
+
+
+def merged(problem: Problem, piece: Ints) -> Problem:
+    """With each piece for a zone. A geography lies in one piece, or else has whole pieces."""
+    a_zone = np.unique(piece, return_index=True)[1]
+    return replace(
+        problem,
+        totals=np.bincount(piece, problem.totals).astype(np.int64),
+        controls=tuple(_for_pieces(control, piece, a_zone) for control in problem.controls),
+    )
 
 
 def _joined_controls(areas: Sequence[Problem]) -> list[Control]:

@@ -1,0 +1,25 @@
+"""Every combination of the values that a project lists, as a table in place of a sample."""
+
+import csv
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from popsyn_db._db.queries import Connection
+from popsyn_db._load.table import Loaded, load_table
+from popsyn_db._project.model import Cells
+from popsyn_db._project.source import Source
+
+
+def load_values(conn: Connection, spec: Cells, key: str) -> Loaded:
+    """Through a file, so that the table is typed, known by its content and cleared like any other."""
+    label = f"{key}.values"
+    texts = {name: label for name, values in spec.values.items() if isinstance(values[0], str)}
+    source = Source(file=label, encoding="utf-8", delimiter=",", header_row=1, comments=False)
+    with TemporaryDirectory() as folder:
+        with Path(folder, label).open("w", encoding="utf-8", newline="") as file:
+            rows = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+            rows.writerow(spec.values)
+            rows.writerows(product(*spec.values.values()))
+        return replace(load_table(conn, source, Path(folder), ids=texts), notes=())
