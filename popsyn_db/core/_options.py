@@ -16,6 +16,7 @@ class Options:
     replacement: bool | None = None
     search: Literal["anneal", "climb"] | None = None
     objective: Literal["conditional", "one-way", "joint"] | None = None
+    min_cell: float | None = None
     sampler: Literal["gibbs", "metropolis"] | None = None
     chains: int | None = None
 
