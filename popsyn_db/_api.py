@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from popsyn_db import _compare, _run, _status, _user_sql
+from popsyn_db import _compare, _report, _run, _status, _user_sql
+from popsyn_db._export import export as _export
 from popsyn_db._findings import Finding
 from popsyn_db._project.read import read_project
-from popsyn_db._publish import export as _export
 from popsyn_db._work import steering
 
 _Path = str | os.PathLike[str]
@@ -94,9 +94,23 @@ def compare(*runs: str, database_url: str | None = None) -> pd.DataFrame:
         return pd.DataFrame.from_dict(_compare.compare(conn, runs), orient="index")
 
 
+def report(*runs: str, to: _Path, database_url: str | None = None) -> Path:
+    """Write the page on a run's fit; with two runs, on the second and what changed."""
+    with _run.database(database_url) as (_, conn):
+        return _report.report(conn, runs, Path(to))
+
+
 def export(
-    run: str, to: _Path, *, format: str = "csv", database_url: str | None = None
+    run: str,
+    to: _Path,
+    *,
+    format: str = "csv",
+    mapping: _Path | None = None,
+    points: bool = False,
+    crs: str | None = None,
+    database_url: str | None = None,
 ) -> list[Path]:
     """Write a run's published population into a folder. Returns the files."""
     with _run.database(database_url) as (_, conn):
-        return _export.export(conn, run, Path(to), format)
+        file = None if mapping is None else Path(mapping)
+        return _export.export(conn, run, Path(to), format, mapping=file, points=points, crs=crs)

@@ -55,12 +55,12 @@ def _rows_in_memory(cursor: psycopg.Cursor) -> Iterator[bytes]:
     if cursor.description is None or result is None:
         return
     columns = range(result.nfields)
-    yield _csv_line([column.name for column in cursor.description])
+    yield csv_line([column.name for column in cursor.description])
     for row in range(result.ntuples):
-        yield _csv_line([(result.get_value(row, column) or b"").decode() for column in columns])
+        yield csv_line([(result.get_value(row, column) or b"").decode() for column in columns])
 
 
-def _csv_line(values: list[str]) -> bytes:
+def csv_line(values: list[str]) -> bytes:
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(values)
     return line.getvalue().encode()

@@ -16,6 +16,3 @@ select popsyn.publish(id) from (select id from popsyn.versions where id = {versi
 
 -- name: publish
 select popsyn.publish({version});
-
--- name: export
-copy (select * from {view} order by {order}) to stdout (format csv, header);

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import os
+import stat
 import sys
 from contextlib import closing
 from datetime import datetime
@@ -63,12 +65,16 @@ def sql(
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Run SQL. Prints a table on a terminal, and CSV with a header in a pipe."""
+    from popsyn_db._export.spreadsheet import Guard
     from popsyn_db._user_sql import csv_rows, user_session
 
     with user_session(database_url) as conn, closing(csv_rows(conn, query)) as lines:
         if not sys.stdout.isatty():
-            sys.stdout.buffer.writelines(lines)
+            # A file may be opened in a spreadsheet; a pipe leads to a program.
+            guard = Guard()
+            sys.stdout.buffer.writelines(map(guard, lines) if _is_to_a_file() else lines)
             sys.stdout.buffer.flush()
+            guard.warn("The output", "send it through a pipe")
             return
         shown = (line.decode() for line in islice(lines, _ROWS_ON_A_TERMINAL + 1))
         rows = [row or [""] for row in csv.reader(shown)]
@@ -76,6 +82,10 @@ def sql(
             print_table(rows[0], rows[1:])
         if next(lines, None) is not None:
             tell(f"These are the first {_ROWS_ON_A_TERMINAL:,} rows. Send it to a file for all.")
+
+
+def _is_to_a_file() -> bool:
+    return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
 
 
 @app.command()
@@ -101,12 +111,27 @@ def compare(
 def export(
     run: options.Run,
     to: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
-    format: Annotated[str, typer.Option(metavar="F", help="csv")] = "csv",
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="F", help="csv, parquet, activitysim, matsim, urbansim, gpkg or shapefile."
+        ),
+    ] = "csv",
+    mapping: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A model's columns: an export's .toml, edited."),
+    ] = None,
+    points: Annotated[
+        bool, typer.Option("--points", help="Give each household a point inside its zone.")
+    ] = False,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The coordinate system, as EPSG:26918.")
+    ] = None,
     database_url: options.DatabaseUrl = None,
 ) -> None:
-    """Write a run's households and persons to files."""
-    from popsyn_db._publish.export import export
+    """Write a run's population to files, for analysis, a model or a GIS."""
+    from popsyn_db._export.export import export
 
     with database(database_url) as (_, conn):
-        for file in export(conn, run, to, format):
+        for file in export(conn, run, to, format, mapping=mapping, points=points, crs=crs):
             print(file)

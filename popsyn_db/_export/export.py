@@ -1,0 +1,72 @@
+"""Choosing what an export writes, and refusing what it cannot."""
+
+from pathlib import Path
+
+from popsyn_db._db.queries import Connection, execute
+from popsyn_db._errors import InputError
+from popsyn_db._export.boundaries import Boundaries
+from popsyn_db._export.flat import write_csv, write_parquet
+from popsyn_db._export.folder import write_whole
+from popsyn_db._export.gis import write_layers
+from popsyn_db._export.points import Points
+from popsyn_db._export.tables import whole_view
+from popsyn_db._status import finished_version
+
+_MODELS = ("activitysim", "matsim", "urbansim")
+_MAPS = ("gpkg", "shapefile")
+_FORMATS = ("csv", "parquet", *_MODELS, *_MAPS)
+_POPULATION = {"households": ("household_id",), "persons": ("person_id",)}
+_WEIGHTS = {"weights": ("zone", "sample_id")}
+
+
+def export(
+    conn: Connection,
+    run: str,
+    folder: Path,
+    format: str,
+    *,
+    mapping: Path | None = None,
+    points: bool = False,
+    crs: str | None = None,
+) -> list[Path]:
+    """The files come from one version, and replace earlier ones only when all are whole."""
+    if format not in _FORMATS:
+        raise InputError(f"There is no format {format!r}. Choose from: {', '.join(_FORMATS)}.")
+    if mapping is not None and format not in _MODELS:
+        raise InputError(f"--mapping needs one of these as --format: {', '.join(_MODELS)}.")
+    is_matsim = format == "matsim"
+    has_shapes = is_matsim or format in _MAPS
+    if crs is not None and not (points or has_shapes):
+        raise InputError(f"--format {format} has no coordinates. Add --points, or leave --crs out.")
+    version = finished_version(conn, run)
+    [settings] = execute(conn, "runs.version", version=version.id)
+    if not settings.is_drawn and (points or format in _MODELS):
+        raise InputError(
+            f"{version} has weights but no households, as its project has draw = false. Run it "
+            "with draw = true, or export it as csv, parquet, gpkg or shapefile, without --points."
+        )
+    boundaries = homes = None
+    if points or has_shapes:
+        asker = f"--format {format}" if has_shapes else "--points"
+        boundaries = Boundaries(conn, version, crs, asker=asker, metres=is_matsim)
+        if points or is_matsim:
+            homes = Points(conn, version, boundaries, for_all=is_matsim)
+    if format in _MODELS:
+        from popsyn_db._export.models import export_model  # the expressions' parser loads slowly
+
+        return export_model(conn, version, folder, format, mapping, homes)
+
+    def write(drafts: Path) -> None:
+        if format in _MAPS:
+            assert boundaries is not None
+            write_layers(conn, version, drafts, format, boundaries, homes)
+            return
+        for name, order in (_POPULATION if settings.is_drawn else _WEIGHTS).items():
+            table = whole_view(conn, name, version.view(name), *order)
+            own = homes if name == "households" else None
+            if format == "csv":
+                write_csv(conn, table, drafts, own, is_guarded=True)
+            else:
+                write_parquet(conn, table, drafts, own)
+
+    return write_whole(folder, write)

@@ -1,0 +1,154 @@
+"""Zones' results on their polygons, and households on their points, for a GIS."""
+
+import logging
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from psycopg import sql
+
+from popsyn_db._columns import sql_name
+from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._errors import InputError
+from popsyn_db._export.boundaries import Boundaries
+from popsyn_db._export.points import Points
+from popsyn_db._export.spreadsheet import Guard
+from popsyn_db._export.tables import Field, Table, batches, schema_of, whole_view
+from popsyn_db._status import Version
+from popsyn_db._user_sql import csv_line
+
+logger = logging.getLogger("popsyn")
+
+_MAX_FIELDS = {"gpkg": 1998, "shapefile": 255}
+_GEOMETRY = "geom"
+_IDS = ("household_id", "zone", "sample_id", "group_quarters")
+_SHORT_NAMES = {"household_id": "hh_id", "group_quarters": "gq"}
+
+
+def write_layers(
+    conn: Connection,
+    version: Version,
+    folder: Path,
+    format: str,
+    boundaries: Boundaries,
+    points: Points | None,
+) -> None:
+    import shapely
+
+    def polygon(zone: str) -> Any:
+        shape = shapely.transform(boundaries.shape(zone), lambda xy: boundaries.moved(zone, xy))
+        return shapely.multipolygons(shapely.get_parts(shape))
+
+    def polygons(batch: Any) -> Any:
+        return [polygon(zone) if zone in boundaries else None for zone in batch["zone"].to_pylist()]
+
+    def homes(batch: Any) -> Any:
+        assert points is not None
+        places = points.of(batch["household_id"].to_numpy())
+        shapes = shapely.points(places)
+        shapes[places[:, 0] != places[:, 0]] = None
+        return shapes
+
+    layers = [(_zones(conn, version, _MAX_FIELDS[format]), "MultiPolygon", polygons)]
+    if points:
+        table = whole_view(conn, "households", version.view("households"), "household_id")
+        if format == "shapefile":  # whose table cannot pass 2 GB
+            table = replace(table, fields=tuple(f for f in table.fields if f.name in _IDS))
+        layers.append((table, "Point", homes))
+    key = [["file", "field", "column"]]
+    for table, kind, shapes_of in layers:
+        names = [field.name for field in table.fields]
+        if format == "gpkg":
+            path, fields = folder / "population.gpkg", _distinct(names)
+        else:
+            path, fields = folder / f"{table.name}.shp", short_names(names)
+            key += [[path.name, *pair] for pair in zip(fields, names, strict=True)]
+        with closing(batches(conn, table)) as parts:
+            _write(path, table, fields, parts, shapes_of, geometry_type=kind, crs=boundaries.crs)
+    if format == "shapefile":
+        (folder / "fields.csv").write_bytes(Guard()(b"".join(map(csv_line, key))))
+
+
+def _zones(conn: Connection, version: Version, max_fields: int) -> Table:
+    zones, fit = whole_view(conn, "zones", version.view("zones"), "zone"), version.view("fit")
+    cells = execute(conn, "export.zone_cells", fit=fit, version=version.id).fetchall()
+    room = (max_fields - len(zones.fields)) // 2
+    if len(cells) > room:
+        logger.warning(
+            "This format has room for %s of the %s control cells. The view `fit` has them all.",
+            *(room, len(cells)),
+        )
+    taken = {field.name for field in zones.fields}
+    numbers, fields = sql.Identifier(sql_name("cells", taken)), list(zones.fields)
+    for cell in cells[:room]:
+        for place, suffix in enumerate(("", "_given")):
+            name = sql_name(f"{cell.control}_{cell.category}{suffix}", taken)
+            taken.add(name)
+            value = sql.SQL("{} -> {} ->> {}").format(numbers, cell.key, place)
+            fields.append(Field(name, value, "double precision"))
+    rows = query("export.zones_with_cells", zones=zones.rows, fit=fit, cells=numbers)
+    return replace(zones, fields=tuple(fields), rows=rows)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A GeoPackage keeps two names for itself."""
+    own = {"fid", _GEOMETRY}
+    return [sql_name(name, {*own, *names}) if name in own else name for name in names]
+
+
+def short_names(names: list[str]) -> list[str]:
+    """Distinct, of at most 10 ASCII letters. The end of a name tells cells apart, so it is kept."""
+    chosen = [_GEOMETRY]
+    for name in names:
+        plain = re.sub("[^a-z0-9]+", "_", _SHORT_NAMES.get(name, name)).strip("_")
+        plain = re.sub("_given$", "_g", plain if plain[:1].isalpha() else f"f{plain}")
+        short = stem = plain if len(plain) <= 10 else f"{plain[:3]}_{plain[-6:].lstrip('_')}"
+        number = 1
+        while short in chosen:
+            number += 1
+            short = f"{stem[: 9 - len(str(number))]}_{number}"
+        chosen.append(short)
+    return chosen[1:]
+
+
+def _write(
+    path: Path,
+    table: Table,
+    names: list[str],
+    parts: Iterator[Any],
+    shapes_of: Callable[[Any], Any],
+    **options: Any,
+) -> None:
+    import pyarrow as pa
+    import pyogrio
+    import shapely
+
+    schema = pa.schema([*zip(names, schema_of(table).types, strict=True), (_GEOMETRY, pa.binary())])
+    failures: list[BaseException] = []
+
+    def with_shapes() -> Iterator[Any]:
+        # GDAL calls this, and would turn an exception, even Ctrl-C, into an error of its own.
+        try:
+            for batch in parts:
+                wkb = pa.array(shapely.to_wkb(shapes_of(batch)), pa.binary())
+                yield from pa.table([*batch.columns, wkb], schema=schema).to_batches()
+        except (Exception, KeyboardInterrupt) as failure:
+            failures.append(failure)
+
+    reader = pa.RecordBatchReader.from_batches(schema, with_shapes())
+    if path.suffix == ".shp":
+        options |= {"encoding": "UTF-8", "layer_options": {"RESIZE": "YES"}}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            pyogrio.write_arrow(reader, path, table.name, geometry_name=_GEOMETRY, **options)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise InputError(f"Cannot write {path.name}: {error}. Check the free space.") from None
+    if failures:
+        raise failures[0]
+    for message in dict.fromkeys(str(warning.message) for warning in caught[:5]):
+        logger.warning("%s: %s", path.name, message)

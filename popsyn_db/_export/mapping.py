@@ -1,0 +1,162 @@
+"""A mapping, compiled into the tables of households and persons that a model reads."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Literal
+
+from psycopg import sql
+from sqlglot import exp
+
+from popsyn_db._columns import Column, SqlType, sql_name
+from popsyn_db._db.queries import Connection, query
+from popsyn_db._errors import InputError
+from popsyn_db._export.mapping_file import Mapping
+from popsyn_db._export.tables import HOUSEHOLD_ID, Field, Table, columns_of
+from popsyn_db._project.expression import Expression, compile_expression
+from popsyn_db._project.operations import FUNCTIONS
+from popsyn_db._project.syntax import ExpressionError, parse
+from popsyn_db._status import Version
+
+ZONE_NUMBER = "zone_number"
+Want = Literal["condition", "number", "any"]
+
+
+class MissingColumns(InputError):
+    """The mapping names columns that the sample lacks."""
+
+
+@dataclass(frozen=True)
+class Mapped:
+    households: Table
+    persons: Table
+    members: Field  # of a household's row: its persons' ids, with spaces between them
+    uses_zone_numbers: bool
+
+
+class _Scope:
+    """The columns that a line may use: a view's, and those of the lines above it."""
+
+    def __init__(self, conn: Connection, version: Version, view: str) -> None:
+        self.view, self.columns = view, columns_of(conn, version.view(view))
+        self.used: set[Column] = set()
+        self.missing: dict[str, list[str]] = {}
+        self.faults: list[str] = []
+        self._taken = {column.name for column in self.columns}
+        self._steps: list[tuple[Column, sql.Composable]] = []
+
+    def new_name(self) -> str:
+        name = sql_name(f"mapped_{len(self._taken)}", self._taken)
+        self._taken.add(name)
+        return name
+
+    def declare(self, header: str, type: SqlType) -> Column:
+        """It hides any column of that name from the lines below."""
+        column = Column(self.new_name(), header, type)
+        others = (c for c in self.columns if c.header.casefold() != header.casefold())
+        self.columns = [*others, column]
+        return column
+
+    def define(self, header: str, value: sql.Composable, type: SqlType) -> Column:
+        self._steps.append((self.declare(header, type), value))
+        return self._steps[-1][0]
+
+    def section(self, lines: dict[str, str]) -> tuple[Field, ...]:
+        fields = []
+        for name, text in lines.items():
+            found = self.compile(text, f"{self.view}.{name}", "any")
+            value, type = (found.sql, found.type) if found else (sql.NULL, None)
+            column = self.define(name, value, type or "boolean")
+            if not name.startswith("_"):
+                fields.append(Field(name, sql.Identifier(column.name), column.type))
+        return tuple(fields)
+
+    def compile(self, text: str, key: str, want: Want) -> Expression | None:
+        """None for a faulty line, so that the user hears of them all at once."""
+        if lacking := self._lacking(text):
+            for name in lacking:
+                self.missing.setdefault(name, []).append(key)
+            return None
+        try:
+            found = compile_expression(text, self.columns, file=self.view, key=key, want=want)
+        except InputError as error:
+            self.faults.append(str(error))
+            return None
+        self.used.update(found.columns)
+        return found
+
+    def _lacking(self, text: str) -> list[str]:
+        headers = {column.header.casefold() for column in self.columns}
+        if text.strip().casefold() in headers:
+            return []
+        try:
+            named = parse(text, headers, FUNCTIONS).find_all(exp.Column, bfs=False)
+        except ExpressionError:
+            return []  # compiling words it
+        return [*{c.name: None for c in named if c.name.strip().casefold() not in headers}]
+
+    def rows(self, rows: sql.Composable) -> sql.Composable:
+        for column, value in self._steps:
+            fence = sql.SQL("offset 0" if column in self.used else "")
+            name = sql.Identifier(column.name)
+            step = query("export.step", value=value, name=name, rows=rows, fence=fence)
+            rows = sql.SQL(step.as_string())  # flat, as psycopg renders nested parts by recursion
+        return rows
+
+    def lacks(self) -> list[str]:
+        headers = [column.header.casefold() for column in self.columns]
+        lines = []
+        for name, keys in self.missing.items():
+            near = difflib.get_close_matches(name.casefold(), headers, 1, 0.8)
+            hint = f" Did you mean {near[0]!r}?" if near else ""
+            lines.append(f"  - {name} of the {self.view}, for {', '.join(keys)}.{hint}")
+        return lines
+
+
+def compile_mapping(
+    conn: Connection, version: Version, mapping: Mapping, zone_numbers: dict[str, int]
+) -> Mapped:
+    persons, households = (_Scope(conn, version, view) for view in ("persons", "households"))
+    person_fields = persons.section(mapping.sections["persons"])
+    members = Field("members", sql.Identifier(households.new_name()), "text")
+    sums = [sql.SQL("{} as {}").format(query("export.members"), members.value)]
+    for name, text in mapping.sections["sums"].items():
+        found = persons.compile(text, f"sums.{name}", "number")
+        value, type = (found.sql, found.type) if found else (sql.NULL, "bigint")
+        total = sql.Identifier(households.new_name())
+        sums.append(sql.SQL("sum({})::{} as {}").format(value, sql.SQL(type), total))
+        households.define(name, sql.SQL("coalesce({}, 0)").format(total), type)
+    number = households.declare(ZONE_NUMBER, "bigint")
+    household_fields = households.section(mapping.sections["households"])
+    where = (
+        None if mapping.where is None else households.compile(mapping.where, "where", "condition")
+    )
+
+    if lacks := [*households.lacks(), *persons.lacks()]:
+        opening = f"{mapping.label} needs columns that the sample of {version} lacks:"
+        raise MissingColumns("\n".join([opening, *lacks]))
+    if faults := [*persons.faults, *households.faults]:
+        raise InputError("\n".join(f"{mapping.label}: {fault}" for fault in faults))
+
+    person_rows = persons.rows(version.view("persons"))
+    rows: sql.Composable = version.view("households")
+    if number in households.used:
+        numbered = numbered_zones(zone_numbers, number.name)
+        rows = sql.SQL("{} join {} using (zone)").format(rows, numbered)
+    summed = sql.SQL(", ").join(sums)
+    rows = households.rows(
+        query("export.with_sums", households=rows, persons=person_rows, sums=summed)
+    )
+    if where:
+        rows = query("export.kept", rows=rows, condition=where.sql)
+        person_rows = query("export.of_kept_households", persons=person_rows, households=rows)
+    return Mapped(
+        Table("households", household_fields, rows, HOUSEHOLD_ID),
+        Table("persons", person_fields, person_rows, sql.Identifier("person_id")),
+        members,
+        number in households.used,
+    )
+
+
+def numbered_zones(numbers: dict[str, int], column: str) -> sql.Composable:
+    zones, values = list(numbers), list(numbers.values())
+    return query("export.zone_numbers", zones=zones, numbers=values, number=sql.Identifier(column))

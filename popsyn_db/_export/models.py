@@ -1,0 +1,133 @@
+"""Exports for ActivitySim, MATSim and UrbanSim: choosing the mapping, and what each model asks."""
+
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from psycopg import sql
+
+from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._errors import InputError
+from popsyn_db._export.defaults import default_mapping
+from popsyn_db._export.flat import write_csv
+from popsyn_db._export.folder import write_whole
+from popsyn_db._export.mapping import (
+    ZONE_NUMBER,
+    Mapped,
+    MissingColumns,
+    compile_mapping,
+    numbered_zones,
+)
+from popsyn_db._export.mapping_file import Mapping, is_edited, read_mapping, save_mapping
+from popsyn_db._export.matsim import INCOME, write_matsim
+from popsyn_db._export.points import Points
+from popsyn_db._export.tables import Table, whole_view
+from popsyn_db._findings import counted
+from popsyn_db._status import Version
+
+logger = logging.getLogger("popsyn")
+
+_NEEDED = {"activitysim": ("households", "persons"), "matsim": (), "urbansim": ("households",)}
+
+
+def export_model(
+    conn: Connection,
+    version: Version,
+    folder: Path,
+    format: str,
+    given: Path | None,
+    points: Points | None,
+) -> list[Path]:
+    mapping = read_mapping(given, format) if given else default_mapping(conn, version, format)
+    copy = folder / f"{format}.toml"
+    is_in_place = given is not None and copy.resolve() == given.resolve()
+    if not is_in_place and is_edited(copy):
+        raise InputError(
+            f"{copy} has been edited, and this export would replace it. Use it with "
+            f"--mapping {copy}, or move it away."
+        )
+    numbers, are_own = _zone_numbers(conn, version)
+    try:
+        mapped = compile_mapping(conn, version, mapping, numbers)
+    except MissingColumns as error:
+        path = given or _draft(mapping, folder / f"{format}-draft.toml")
+        raise InputError(
+            f"{error}\nIn {path}, change those lines to use columns that the sample has, or a "
+            f"number, and export with --mapping {path}. Or add the columns to the sample and run "
+            "the project again."
+        ) from None
+    _check(conn, version, format, mapping, mapped)
+    if mapped.uses_zone_numbers and not are_own:
+        logger.warning(
+            "The zones' ids are not all small positive integers, so the zones are numbered from 1. "
+            "The model's other inputs need the same numbers: see zone_numbers.csv."
+        )
+    if mapping.where is not None:
+        both = version.view("households"), mapped.households.rows
+        total, kept = (scalar(conn, "export.count", rows=rows) for rows in both)
+        if kept < total:
+            left_out = counted(total - kept, "household")
+            logger.info("Left out %s, as the mapping has where = %r.", left_out, mapping.where)
+
+    def write(drafts: Path) -> None:
+        if format == "matsim":
+            assert points is not None
+            write_matsim(conn, mapped, drafts, points)
+        else:
+            write_csv(conn, _for_pandas(mapped.households), drafts, points, is_guarded=False)
+            if mapped.persons.fields:
+                write_csv(conn, _for_pandas(mapped.persons), drafts, None, is_guarded=False)
+        if mapped.uses_zone_numbers:
+            rows = numbered_zones(numbers, ZONE_NUMBER)
+            key = whole_view(conn, "zone_numbers", rows, ZONE_NUMBER)
+            write_csv(conn, key, drafts, None, is_guarded=False)
+        if not is_in_place:
+            save_mapping(mapping, drafts / copy.name)
+
+    return write_whole(folder, write)
+
+
+def _draft(mapping: Mapping, path: Path) -> Path:
+    if not is_edited(path):
+        write_whole(path.parent, lambda drafts: save_mapping(mapping, drafts / path.name))
+    return path
+
+
+def _zone_numbers(conn: Connection, version: Version) -> tuple[dict[str, int], bool]:
+    """The ids themselves if all are distinct positive 32-bit integers, and whether they are."""
+    zones = [row.zone for row in execute(conn, "export.zone_ids", zones=version.view("zones"))]
+    own = {zone: int(zone) for zone in zones if re.fullmatch("[0-9]{1,20}", zone)}
+    if len({number for number in own.values() if 0 < number < 2**31}) == len(zones):
+        return own, True
+    zones.sort(key=lambda zone: (zone not in own, own.get(zone, 0)))
+    return {zone: number for number, zone in enumerate(zones, 1)}, False
+
+
+def _check(
+    conn: Connection, version: Version, format: str, mapping: Mapping, mapped: Mapped
+) -> None:
+    for table in mapped.households, mapped.persons:
+        if table.name in _NEEDED[format] and not table.fields:
+            raise InputError(f"{mapping.label} has no columns under [{table.name}]. Add them.")
+    types = {field.name: field.type for field in mapped.households.fields}
+    if format == "matsim" and types.get(INCOME) in ("text", "boolean"):
+        raise InputError(f"{mapping.label}: households.income must be a number. Try income::float.")
+    if format == "activitysim":
+        rows = {"households": mapped.households.rows, "persons": version.view("persons")}
+        if empty := execute(conn, "export.without_persons", **rows).fetchall():
+            raise InputError(
+                f"ActivitySim needs a person in every household, and {version} has "
+                f"{counted(int(empty[0].households), 'household')} with none, copied from sample "
+                f"households such as {', '.join(repr(row.sample_id) for row in empty)}. Give those "
+                'their persons, or leave them out with where = "hhsize > 0" atop a mapping.'
+            )
+
+
+def _for_pandas(table: Table) -> Table:
+    """It reads true and false as booleans, and PostgreSQL's t and f as text."""
+    fields = (
+        replace(f, value=sql.SQL("{}::text").format(f.value)) if f.type == "boolean" else f
+        for f in table.fields
+    )
+    return replace(table, fields=tuple(fields))
