@@ -10,7 +10,8 @@ from scipy import sparse
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
 from popsyn_db.core._integerize import integerize
-from popsyn_db.core._ipf import Axes, ipf
+from popsyn_db.core._ipf import ipf
+from popsyn_db.core._ipf_remedies import Axes
 from popsyn_db.core._joint_tables import Marginals, seed_shares
 from popsyn_db.core._measures import measured
 from popsyn_db.core._problem import Floats, Ints, Problem, Result
@@ -35,7 +36,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
     fit = marginals.weights(table.prior, table.totals)
     shares = _within_cells(_own_first(problem, cell_of), cell_of)
     copies = None
-    if (whole := integerize(_packed(table), fit.weights, rng, default="trs")) is not None:
+    if (whole := integerize(_packed(table), fit.weights, rng)) is not None:
         replacement = problem.options.replacement is not False
         copies = np.array([fill_cells(row, cell_of, shares, replacement, rng) for row in whole])
     return measured(

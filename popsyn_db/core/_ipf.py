@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,9 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._ipf_remedies import Axes, mended_seed, merged
 from popsyn_db.core._problem import Floats, Ints
 from popsyn_db.core._scaling import Stop, scale
-
-Axes = tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,8 @@ class IpfResult:
         iterations: The sweeps made over all marginals.
         conflict: The axes of the two marginals that disagree most, if any two do.
         message: Why the fit ended, as a sentence.
+        merged: For each axis on which categories were merged, its groups of categories.
+            `converged`, `conflict` and `message` then speak of the groups.
     """
 
     table: Floats
@@ -33,6 +35,7 @@ class IpfResult:
     iterations: int
     conflict: tuple[Axes, Axes] | None
     message: str
+    merged: dict[int, list[list[int]]]
 
 
 def ipf(
@@ -40,19 +43,30 @@ def ipf(
     marginals: Mapping[int | Axes, ArrayLike],
     *,
     cells: ArrayLike | None = None,
+    zero_cells: Literal["borrow", "constant", "merge"] | None = None,
+    region: ArrayLike | None = None,
+    threshold: float | None = None,
+    impossible: ArrayLike | None = None,
     tolerance: float = 1e-9,
     max_iterations: int = 1000,
 ) -> IpfResult:
     """Scale a table until it adds up to its marginals.
 
     A sweep takes each marginal in the order given and sets x ← x · target / (x summed to that
-    marginal). Cells that are 0 in the seed stay 0. It is step 2 of Ye et al. (2009).
+    marginal). It is step 2 of Ye et al. (2009). Cells that are 0 in the seed stay 0, unless
+    `zero_cells` lends them a little.
 
     Args:
         seed: The table to start from or, with `cells`, one value for each listed cell.
         marginals: For an axis or a tuple of axes, the targets, whose own axes are in that order.
             NaN leaves a target free.
         cells: For a sparse list, cells × dimensions: each cell's index along each axis.
+        zero_cells: A remedy, for a seed that counts sample records. `constant` puts 0.001 in each
+            zero cell, and `borrow` its share of `region`, up to one record. `merge` joins each
+            category with fewer records than `threshold` to a neighbour, and fits their sum.
+        region: For `borrow`, the region's table, shaped like the seed.
+        threshold: For `merge`. The default is 5, or 5% of the records if that is less.
+        impossible: Shaped like the seed: true where a cell must be 0 whatever the remedy.
         tolerance: The largest relative difference from any target that counts as met.
         max_iterations: The most sweeps.
 
@@ -63,14 +77,23 @@ def ipf(
     array([ 8., 22., 10.])
     >>> ipf([[1, 1], [1, 1]], {0: [30, 10], 1: [8, 33]}).message
     'The marginals over axes (0,) and (1,) disagree: 40 against 41 in total.'
+    >>> ipf([[9, 0], [9, 0]], {1: [8, 2]}, zero_cells="constant", impossible=[[0, 1], [0, 0]]).table
+    array([[4., 0.],
+           [4., 2.]])
     """
-    table = as_counts(seed, "The seed")
+    if threshold is not None and (zero_cells != "merge" or not threshold > 0):
+        raise InputError("threshold goes with zero_cells='merge', and must be above 0.")
+    table = mended_seed(as_counts(seed, "The seed"), zero_cells, region, impossible)
     index = np.argwhere(table) if cells is None else _listed(cells, table)
     filled = table > 0 if cells is None else slice(None)
     given = _checked(marginals, index, table.shape if cells is None else None)
+    start = table[filled]
+    groups: dict[int, list[list[int]]] = {}
+    if zero_cells == "merge":
+        index, start, given, groups = merged(index, start, given, threshold)
     matrix = sparse.hstack([_incidence(index, axes, m.shape) for axes, m in given.items()])
     targets = np.concatenate([m.ravel() for m in given.values()])
-    scaled = scale(matrix, targets[None], table[filled], Stop(max_iterations, tolerance))
+    scaled = scale(matrix, targets[None], start, Stop(max_iterations, tolerance))
     fitted = np.zeros(table.shape)
     fitted[filled] = scaled.weights[0]
 
@@ -81,7 +104,12 @@ def ipf(
     if not message:
         message = _shortfall(given, scaled.weights[0] @ matrix, targets)
     return IpfResult(
-        table=fitted, converged=converged, iterations=iterations, conflict=conflict, message=message
+        table=fitted,
+        converged=converged,
+        iterations=iterations,
+        conflict=conflict,
+        message=message,
+        merged=groups,
     )
 
 
