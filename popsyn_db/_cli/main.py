@@ -15,6 +15,7 @@ from popsyn_db._cli import (
     database,
     importing,
     options,
+    report,
     results,
     starting,
     synthesis,
@@ -42,6 +43,7 @@ app.add_typer(starting.app)
 app.add_typer(importing.app)
 app.add_typer(unattended.app)
 app.add_typer(results.app)
+app.add_typer(report.app)
 app.add_typer(versions.app, name="versions")
 app.add_typer(database.app, name="db")
 

@@ -1,0 +1,33 @@
+"""The report: one page that says how far a population can be trusted."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from popsyn_db._db.queries import Connection
+from popsyn_db._errors import InputError
+from popsyn_db._report.page import render
+from popsyn_db._report.read import read_run
+from popsyn_db._status import finished_version
+
+
+def report(conn: Connection, runs: Sequence[str], to: Path) -> Path:
+    """The page is about the last run. It replaces an earlier file only when it is whole."""
+    if len(runs) not in (1, 2):
+        raise InputError(
+            f"A report takes one run or two, not {len(runs)}. `popsyn compare` takes any number."
+        )
+    if to.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page, and {to} is not named as one. End it in .html.")
+    versions = [finished_version(conn, run) for run in runs]
+    *earlier, run = (read_run(conn, version) for version in versions)
+    page = render(conn, run, *earlier)
+    draft = to.with_name(f".{to.name}.partial")
+    try:
+        to.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(page.encode())
+            return draft.replace(to)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {to}: {error.strerror}. Choose another file.") from None

@@ -1,0 +1,125 @@
+"""A control or validation table, and the measures of how well it is met."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# Below this a difference is the fit's tolerance, and not a miss.
+NOTHING = 0.005
+
+
+def rate(error: float, given: float) -> float:
+    return error / given if given else math.inf if error >= NOTHING else 0.0
+
+
+@dataclass(frozen=True)
+class Control:
+    """Each array has a row a geography and a column a category. NaN is a free cell."""
+
+    name: str
+    level: str
+    of: str
+    is_sum: bool
+    geographies: pd.Index
+    categories: pd.Index
+    given: Floats
+    target: Floats
+    weighted: Floats
+    result: Floats
+
+    @classmethod
+    def of_rows(
+        cls,
+        name: str,
+        level: str,
+        of: str,
+        is_sum: bool,
+        geographies: pd.Index,
+        categories: pd.Index,
+        rows: pd.DataFrame,
+    ) -> Self:
+        def places(labels: pd.Index, column: pd.Series) -> Any:
+            return labels.get_indexer(column.cat.categories)[column.cat.codes]
+
+        at = places(geographies, rows["geography"]), places(categories, rows["category"])
+        arrays = np.full((4, len(geographies), len(categories)), np.nan)
+        for array, column in zip(arrays, ("given", "target", "weighted", "result"), strict=True):
+            if column in rows:
+                array[at] = rows[column]
+        return cls(name, level, of, is_sum, geographies, categories, *arrays)
+
+    @cached_property
+    def is_given(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.given)
+
+    @cached_property
+    def misses(self) -> Floats:
+        return np.nan_to_num(np.abs(self.result - self.given))
+
+    @property
+    def cells(self) -> int:
+        return int(self.is_given.sum())
+
+    @property
+    def cells_met(self) -> int:
+        """Whole records can come no nearer than a half to a fraction."""
+        return int((self.is_given & (self.misses <= 0.5)).sum())
+
+    @property
+    def error(self) -> float:
+        return float(self.misses.sum())
+
+    @property
+    def size(self) -> float:
+        return float(np.nansum(np.abs(self.given)))
+
+    @property
+    def rate(self) -> float:
+        return rate(self.error, self.size)
+
+    @property
+    def srmse(self) -> float | None:
+        return math.sqrt((self.misses**2).sum() * self.cells) / self.size if self.size else None
+
+    @property
+    def stages(self) -> list[float]:
+        """How far the scaling, the fit and the draw each moved the cells."""
+        steps = np.diff([self.given, self.target, self.weighted, self.result], axis=0)
+        return list(np.nansum(np.abs(steps) * self.is_given, axis=(1, 2)))
+
+    def by_category(self) -> list[dict[str, Any]]:
+        """Sums over the geographies that have a number."""
+        sums = zip(
+            self.categories,
+            np.nansum(self.given, axis=0),
+            np.nansum(self.result * self.is_given, axis=0),
+            self.misses.sum(axis=0),
+            strict=True,
+        )
+        return [
+            {"name": name, "given": given, "result": result, "error": error}
+            | {"rate": rate(error, abs(given))}
+            for name, given, result, error in sums
+        ]
+
+
+def counts(controls: list[Control]) -> list[Control]:
+    """Those that count records. A sum, such as of incomes, would swamp them in any total."""
+    return [control for control in controls if not control.is_sum and control.cells]
+
+
+def errors_at(level: str, controls: list[Control]) -> pd.DataFrame:
+    """The `error`, the `size` of the marginals and the error's `rate` in each geography."""
+    total = pd.DataFrame(columns=["error", "size"], dtype=float)
+    for control in counts(controls):
+        if control.level == level:
+            own = {"error": control.misses.sum(axis=1), "size": np.nansum(control.given, axis=1)}
+            total = total.add(pd.DataFrame(own, control.geographies), fill_value=0)
+    return total.assign(rate=total["error"] / total["size"].where(total["size"] > 0))

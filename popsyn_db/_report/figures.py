@@ -1,0 +1,61 @@
+"""How the page writes numbers, and how it carries many."""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from popsyn_db._findings import figure
+
+NONE = "–"
+
+
+def number(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return NONE
+    return figure(round(value, 0 if abs(value) >= 100 else 2) + 0.0).replace("-", "−")
+
+
+def signed(value: float | None) -> str:
+    text = number(value)
+    return f"+{text}" if text[0].isdigit() and text != "0" else text
+
+
+def percent(share: float | None) -> str:
+    """Never rounded to 0% or 100% unless it is that."""
+    if share is None or not math.isfinite(share):
+        return NONE
+    if 0 < share < 0.0001:
+        return "<0.01%"
+    if 0.9999 < share < 1:
+        return ">99.99%"
+    return f"{figure(round(100 * share, 1 if 0.01 <= share <= 0.99 else 2))}%"
+
+
+def digits(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return NONE
+    return number(value) if value >= 100 else f"{value:.3g}"
+
+
+def short(value: float) -> str:
+    """For an axis, whose numbers are round."""
+    for power, letter in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= power:
+            return number(value / power) + letter
+    return number(value)
+
+
+def listed(values: Any, decimals: int = 2) -> list[Any]:
+    """For JSON, which has no NaN and is shorter without `.0`."""
+    rounded = np.round(np.asarray(values, float), decimals).tolist()
+    return [None if v != v else int(v) if v.is_integer() else v for v in rounded]
+
+
+def packed(value: Any) -> str:
+    """JSON as gzip in base 64, which is small, and holds nothing that HTML could misread."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), 4, mtime=0)).decode()

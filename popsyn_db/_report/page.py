@@ -1,0 +1,84 @@
+"""Filling the templates."""
+
+import base64
+import hashlib
+from datetime import UTC
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from popsyn_db._db.queries import Connection
+from popsyn_db._findings import counted
+from popsyn_db._release import RELEASE
+from popsyn_db._report import charts, figures, places, sections
+from popsyn_db._report.controls import NOTHING
+from popsyn_db._report.layers import zone_map
+from popsyn_db._report.read import Run
+from popsyn_db._report.verdict import grade, verdict
+
+_SCRIPTS = ("page.js", "places.js", "map.js")
+
+
+def render(conn: Connection, run: Run, before: Run | None = None) -> str:
+    moves = places.moves(before, run) if before else None
+    script = "\n".join(map(_text_of, _SCRIPTS))
+    plots = charts.scatters(run.controls + run.validation)
+    fitted = sum(control.cells > 0 for control in run.controls)
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            run=run,
+            verdict=verdict(run),
+            finished=run.status["finished_at"].astimezone(UTC),
+            sizes=places.SIZES,
+            plots=plots[:fitted],
+            validation_plots=plots[fitted:],
+            side=charts.SIDE,
+            worst=figures.packed(places.worst(run)),
+            map=zone_map(conn, run, moves),
+            convergence=sections.convergence(run),
+            reuse=sections.reuse(run),
+            settings=sections.settings(run),
+            before=before,
+            changes=_changes(before, run, moves) if before else None,
+            release=RELEASE,
+            style=_text_of("page.css"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+
+
+def _changes(before: Run, run: Run, moves: Any) -> dict[str, Any]:
+    return {
+        "verdict": verdict(before),
+        "reuse": sections.reuse(before),
+        "sizes": list(moves.columns.drop("moved")),
+        "zones": len(moves),
+        "changed": int((moves.abs() >= NOTHING).any(axis=1).sum()),
+        "added": len(run.zones.index.difference(before.zones.index)),
+        "dropped": len(before.zones.index.difference(run.zones.index)),
+        "inputs": sections.changed_inputs(before, run),
+        "controls": sections.changed_controls(before.controls, run.controls),
+        "validation": sections.changed_controls(before.validation, run.validation),
+        "places": figures.packed(places.most_changed(before, run, moves)),
+    }
+
+
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = (figures.number, figures.signed, figures.percent, figures.digits, figures.short)
+    templates.filters |= {one.__name__: one for one in (*filters, counted, grade)}
+    return templates
+
+
+def _text_of(name: str) -> str:
+    return (files(__package__) / "templates" / name).read_text(encoding="utf-8")

@@ -1,0 +1,118 @@
+"""The tables of the worst and the most changed geographies, with their cells."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popsyn_db._report.controls import Control, errors_at
+from popsyn_db._report.figures import listed
+from popsyn_db._report.read import Run
+
+_MOST_ROWS = 2000
+_MOST_CELLS = 100_000  # in the tables of all levels together
+
+SIZES = {"households": "Households", "persons": "Persons", "group_quarters": "In group quarters"}
+
+Table = dict[str, Any]
+
+
+def worst(run: Run) -> list[Table]:
+    """A table for each level that has controls."""
+    tables = []
+    levels = dict.fromkeys(["zone", *(control.level for control in run.controls)])
+    for level in levels:
+        controls = [control for control in run.controls if control.level == level]
+        rows = errors_at(level, controls)
+        ids = rows.index.union(pd.Index(run.geographies(level).dropna().unique(), dtype=object))
+        rows = rows.reindex(ids).fillna({"error": 0})
+        # Where all is given as 0, any error at all is the worst in proportion.
+        relative = rows["rate"].mask((rows["size"] == 0) & (rows["error"] > 0), np.inf)
+        kept = _first(rows.assign(rate=relative), ["error", "rate"], controls, len(levels))
+        sizes = run.zones[run.sizes].groupby(run.geographies(level)).sum().reindex(kept)
+        columns = [_column(SIZES[name], "number", sizes[name]) for name in run.sizes]
+        if level == "zone":
+            columns.append(_column("Converged", "flag", run.zones["converged"].reindex(kept)))
+        columns += [
+            _column("Error, % of given", "percent", rows["rate"][kept]),
+            _column("Error", "number", rows["error"][kept]),
+        ]
+        stages = {"Given": "given", "Scaled": "target", "Weighted": "weighted", "Result": "result"}
+        if not run.settings.is_drawn:
+            del stages["Weighted"]
+        cells = [
+            _cells(c, [_rows(c, getattr(c, stage), kept) for stage in stages.values()])
+            for c in controls
+        ]
+        tables.append(_table(level, kept, len(rows), columns, list(stages), cells))
+    return tables
+
+
+def moves(before: Run, after: Run) -> pd.DataFrame:
+    """How each zone's sizes changed, and how far the cells that both runs count `moved`."""
+    ids = after.zones.index.union(before.zones.index)
+    sizes = [name for name in SIZES if name in (*before.sizes, *after.sizes)]
+    old, new = (run.zones[sizes].reindex(ids, fill_value=0) for run in (before, after))
+    moved = np.zeros(len(ids))
+    for first, second in _pairs(before, after):
+        if not second.is_sum:
+            a, b = (np.nan_to_num(_rows(c, c.result, ids, second)) for c in (first, second))
+            moved += np.abs(b - a)[:, second.categories.isin(first.categories)].sum(axis=1)
+    return (new - old).assign(moved=moved)
+
+
+def most_changed(before: Run, after: Run, changes: pd.DataFrame) -> list[Table]:
+    pairs = _pairs(before, after)
+    kept = _first(changes.abs(), list(changes)[::-1], [second for _, second in pairs], 2)
+    names = [str(before.version), str(after.version)]
+    columns = [
+        _column(f"{SIZES[name]}, change", "signed", changes[name][kept])
+        for name in changes.columns.drop("moved")
+    ]
+    columns += [
+        _column(f"Error in {name}", "number", errors_at("zone", run.controls).error.reindex(kept))
+        for name, run in zip(names, (before, after), strict=True)
+    ]
+    columns.append(_column("Cells moved by", "number", changes["moved"][kept]))
+    cells = [_cells(pair[1], [_rows(c, c.result, kept, pair[1]) for c in pair]) for pair in pairs]
+    return [_table("zone", kept, len(changes), columns, names, cells)]
+
+
+def _pairs(before: Run, after: Run) -> list[tuple[Control, Control]]:
+    earlier = {control.name: control for control in before.controls if control.level == "zone"}
+    return [(earlier[c.name], c) for c in after.controls if c.level == "zone" and c.name in earlier]
+
+
+def _first(rows: pd.DataFrame, by: list[str], controls: list[Control], tables: int) -> pd.Index:
+    """As many as there is room for, taken in turn from the top of each ranking."""
+    width = sum(len(control.categories) for control in controls) or 1
+    room = min(_MOST_ROWS, max(10, _MOST_CELLS // tables // width))
+    ranks = rows[by].where(rows[by] > 0).rank(ascending=False, method="first").min(axis=1)
+    return ranks.sort_values(kind="stable").index[:room].sort_values()
+
+
+def _rows(control: Control, values: Any, ids: pd.Index, like: Control | None = None) -> Any:
+    table = pd.DataFrame(values, control.geographies, control.categories)
+    return table.reindex(index=ids, columns=(like or control).categories).to_numpy()
+
+
+def _column(title: str, format: str, values: pd.Series) -> dict[str, Any]:
+    return {"title": title, "format": format, "values": listed(values, 6)}
+
+
+def _cells(control: Control, arrays: list[Any]) -> dict[str, Any]:
+    values = [listed(array.ravel()) for array in arrays]
+    return {"name": control.name, "categories": list(control.categories), "values": values}
+
+
+def _table(
+    level: str, ids: pd.Index, count: int, columns: list[Any], stages: list[str], cells: list[Any]
+) -> Table:
+    return {
+        "level": level,
+        "ids": list(ids),
+        "count": count,
+        "columns": columns,
+        "stages": stages,
+        "controls": cells,
+    }

@@ -1,0 +1,133 @@
+"""Reading one version, with no more rights than a reader has."""
+
+import re
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from popsyn_db._columns import sql_name
+from popsyn_db._db.queries import Connection, execute, query, scalar
+from popsyn_db._findings import Finding
+from popsyn_db._report.controls import Control
+from popsyn_db._status import Status, Version, findings_of, status_of
+
+_LABELS = ("level", "geography", "control", "category")
+_NUMBERS = ("given", "target", "weighted", "result")
+_OF_A_ZONE = ("households", "group_quarters", "persons", "error", "converged", "iterations")
+_MEASURES = ("delta", "chi2", "p", "rhat")
+
+
+@dataclass(frozen=True)
+class Run:
+    version: Version
+    status: Status
+    settings: Any  # its row of popsyn.versions
+    base: str | None  # the version that it repopulates
+    findings: list[Finding]
+    zones: pd.DataFrame  # by id
+    controls: list[Control]
+    validation: list[Control]
+    reuse: pd.DataFrame  # the most copied first
+    borrowed: int | None
+
+    @property
+    def is_of_persons(self) -> bool:
+        """Whether the sample is of persons alone, whom the views show as households of one."""
+        return self.settings.project["households"] is None
+
+    @property
+    def sizes(self) -> list[str]:
+        """The columns of `zones` that count something in this run."""
+        has = {
+            "households": not self.is_of_persons,
+            "persons": self.settings.project["persons"] is not None,
+            "group_quarters": bool(self.status["group_quarters"]),
+        }
+        return [name for name, is_there in has.items() if is_there]
+
+    def geographies(self, level: str) -> pd.Series:
+        """Each zone's geography at a level."""
+        if level == "zone":
+            return self.zones.index.to_series()
+        taken = {"zone", "area", *_OF_A_ZONE, *_MEASURES}
+        for name in self.settings.levels:
+            taken.add(column := sql_name(name, taken))
+            if name == level:
+                return self.zones[column]
+        return pd.Series(None, self.zones.index, object)  # a level of an earlier step alone
+
+
+def read_run(conn: Connection, version: Version) -> Run:
+    [settings] = execute(conn, "runs.version", version=version.id)
+    cells = execute(conn, "report.cells", version=version.id).fetchall()
+    kinds = {cell.control: (cell.of, cell.is_sum) for cell in reversed(cells)}
+    unfitted = {
+        name: (table["of"], table["sum"] is not None)
+        for name, table in settings.project["validation"].items()
+    }
+    validation = _cells(conn, version, "validation")
+    labels = validation[["control", "category"]].drop_duplicates().itertuples(index=False)
+    return Run(
+        version,
+        status_of(conn, version.id),
+        settings,
+        scalar(conn, "report.step", version=settings.base),
+        findings_of(conn, version.id),
+        _frame(conn, version, "zones").set_index("zone").astype(dict.fromkeys(_MEASURES, float)),
+        _controls(_cells(conn, version, "fit"), (cell[:2] for cell in cells), kinds),
+        _controls(validation, sorted(labels, key=_naturally), unfitted),
+        _frame(conn, version, "reuse"),
+        scalar(conn, "report.borrowed", view=version.view("households"))
+        if settings.is_drawn
+        else None,
+    )
+
+
+def _frame(conn: Connection, version: Version, view: str) -> pd.DataFrame:
+    cursor = execute(conn, f"report.{view}", view=version.view(view))
+    names = [column.name for column in cursor.description or ()]
+    return pd.DataFrame.from_records(cursor.fetchall(), columns=names, coerce_float=True)
+
+
+def _cells(conn: Connection, version: Version, view: str) -> pd.DataFrame:
+    """There can be millions, so they never become Python objects."""
+    types = dict.fromkeys(_LABELS, pa.dictionary(pa.int32(), pa.string()))
+    types |= dict.fromkeys(_NUMBERS, pa.float64())
+    with tempfile.TemporaryFile() as file:
+        with conn.cursor().copy(query(f"report.{view}", view=version.view(view))) as copy:
+            file.writelines(copy)
+        file.seek(0)
+        return csv.read_csv(
+            file,
+            parse_options=csv.ParseOptions(newlines_in_values=True),
+            convert_options=csv.ConvertOptions(column_types=types),
+        ).to_pandas()
+
+
+def _controls(
+    cells: pd.DataFrame, order: Iterable[tuple[str, str]], kinds: dict[str, tuple[str, bool]]
+) -> list[Control]:
+    categories: dict[str, list[str]] = {}
+    for control, category in dict.fromkeys(order):
+        categories.setdefault(control, []).append(category)
+    controls = []
+    for (name, level), rows in cells.groupby(["control", "level"], observed=True):
+        ids = pd.Index(sorted(rows["geography"].unique()), dtype=object)
+        present = set(rows["category"].unique())
+        labels = pd.Index([c for c in categories[name] if c in present], dtype=object)
+        of, is_sum = kinds.get(name, ("", False))
+        controls.append(Control.of_rows(name, level, of, is_sum, ids, labels, rows))
+    return sorted(controls, key=lambda one: (list(categories).index(one.name), one.level))
+
+
+def _naturally(labels: tuple[str, str]) -> list[list[str]]:
+    """A sort key that puts 5-17 before 18-34."""
+    return [
+        [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label)]
+        for label in labels
+    ]
