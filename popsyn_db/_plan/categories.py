@@ -6,9 +6,7 @@ from popsyn_db._findings import Findings, counted, figure
 from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.types import Types
-
-# A cell is sparse in an area with fewer records than this, if they are also this rare there.
-_FEW_RECORDS, _RARE = 5, 0.05
+from popsyn_db.core._zero_cells import sparse_below
 
 
 def report_coverage(types: Types, controls: list[CompiledControl], findings: Findings) -> None:
@@ -63,7 +61,7 @@ def report_sparse_cells(demand: Demand, types: Types, supply: Supply, findings: 
             if (row := place.get(supply.areas[area])) is None:
                 continue
             records = int(households[row, m.control.first + cell])
-            if 0 < records < min(_FEW_RECORDS, _RARE * sizes[row]):
+            if 0 < records < sparse_below(sizes[row]):
                 within = f" in {areas.describe(area)}" if areas.ids[area] else ""
                 example = (
                     f"{m.control.name}, {m.control.cells[cell].label}{within}: "

@@ -15,8 +15,10 @@ from popsyn_db._plan.bounds import check_bounds
 from popsyn_db._plan.categories import report_coverage, report_sparse_cells
 from popsyn_db._plan.controls import CompiledControl, compile_controls
 from popsyn_db._plan.cross_table import add_table, keep_table
+from popsyn_db._plan.cross_tables import report_cross_tables
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals import read_marginals
+from popsyn_db._plan.merging import report_merged
 from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.reconcile import Marginal, reconcile
 from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones
@@ -153,6 +155,7 @@ class _Planner:
         demand = Demand(zones, marginals, reconcile(zones, marginals, of, findings))
         supply = self._supply(demand, types, of)
         report_conflicts(demand, types, findings)
+        report_cross_tables(demand, types, findings)
         if records.is_sample:
             report_sparse_cells(demand, types, supply, findings)
         elif self.method == "tables" and types.members.shape[0] > MAX_CELLS:
@@ -161,7 +164,8 @@ class _Planner:
         if _keeps_table(project, self.method) and not residents:
             demand = keep_table(demand, types, supply, self.inputs.file_of(of), findings)
         if self.method.startswith("ipu") and not residents:
-            has_swaps = self.method == "ipu" and project.draw
+            has_swaps = self.method == "ipu" and project.options.integerize in (None, "swaps")
+            has_swaps = has_swaps and project.draw
             report_stuck(types, [control for control, _ in given], has_swaps, findings)
 
         bounds = None
@@ -191,11 +195,17 @@ class _Planner:
         elif project.bounds is not None:
             # Bounds hold for all copies of a household, which two areas cannot count together.
             borrow = False
-        joint = bool(borrow) and self.method in METHODS and METHODS[self.method].fits_tables
-        areas = match_areas(self.zones, types.areas, file, findings)
+        fits_tables = self.method in METHODS and METHODS[self.method].fits_tables
+        merges = fits_tables and project.options.zero_cells == "merge"
         # A cell that a table lacks is impossible, where a sample may lack one by chance.
-        cells = bool(borrow) and (project.sample_table[1].is_sample or of == "group_quarters")
-        supply = borrowing.find_supply(demand, types, areas, cells=cells, profiles=joint)
+        is_sample = project.sample_table[1].is_sample or of == "group_quarters"
+        lends = bool(borrow) and is_sample and not merges
+        areas = match_areas(self.zones, types.areas, file, findings)
+        supply = borrowing.find_supply(
+            demand, types, areas, cells=lends, profiles=lends and fits_tables
+        )
         borrowing.report_areas_without_sample(demand, supply, file, borrow == "areas", findings)
-        borrowing.report_unreachable(demand, types, supply, findings)
+        if merges:
+            report_merged(demand, types, supply, findings)
+        borrowing.report_unreachable(demand, types, supply, findings, is_merged=merges)
         return supply

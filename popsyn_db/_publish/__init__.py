@@ -1,1 +1,1 @@
-"""Step 4, publish: a finished version becomes the views that users query and export."""
+"""Step 4, publish: a finished version becomes the views that users query."""

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 
 from popsyn_db.core._problem import Problem, Result
+from popsyn_db.core._zero_cells import merge_sparse
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Method:
             return _nobody(len(problem.totals), len(problem.prior))
         if not problem.prior.any():
             raise ValueError("The zones have households, but no type has any weight")
+        if self.fits_tables and problem.options.zero_cells == "merge":
+            problem = merge_sparse(problem)
         return resolve_name(f"popsyn_db.core.{self.function}")(problem, rng)
 
 
@@ -87,7 +90,9 @@ METHODS: dict[str, Method] = {
         "_relation_matrix:solve", fits_tables=True, needs_persons=True, options=_OF_IPF
     ),
     "least-squares": Method(
-        "_least_squares:solve", takes_sums=True, options=("variables", "objective", "integerize")
+        "_least_squares:solve",
+        takes_sums=True,
+        options=("variables", "objective", "min_cell", "integerize"),
     ),
     "mcmc": Method(
         "_mcmc:solve", takes_cells=True, options=("variables", "sampler", "chains", "integerize")

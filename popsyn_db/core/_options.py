@@ -20,6 +20,10 @@ class Options:
     sampler: Literal["gibbs", "metropolis"] | None = None
     chains: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.chains is not None and not 2 <= self.chains <= 64:
+            raise ValueError(f"chains is {self.chains}. Give a whole number from 2 to 64")
+
     @property
     def given(self) -> list[str]:
         return [field.name for field in fields(self) if getattr(self, field.name) is not None]
