@@ -48,10 +48,9 @@ def _with_persons_as_total(problem: Problem) -> Problem:
     """Of the person marginals, households are drawn to meet nothing but the number of persons."""
     total = np.full((len(problem.totals), 1), np.nan)
     is_present = problem.is_person & (problem.members.sum(axis=0) > 0)
-    controls = []
-    for control in problem.controls:
-        is_free = control.of == "persons"
-        controls.append(replace(control, targets=control.targets * np.nan) if is_free else control)
+    controls = [
+        replace(c, targets=c.targets * np.nan) if c.of == "persons" else c for c in problem.controls
+    ]
     for control in sorted(problem.controls, key=lambda control: control.importance):
         counted = problem.profiles[:, control.cells].sum(axis=1)[is_present]
         if control.of == "persons" and (counted == 1).all():
@@ -107,8 +106,8 @@ def conditional_mc(
     categories: ArrayLike,
     marginals: Sequence[ArrayLike],
     *,
-    weights: ArrayLike | None = None,
-    rng: np.random.Generator | int | None = None,
+    prior: ArrayLike | None = None,
+    seed: int | np.random.Generator = 0,
 ) -> Ints:
     """Draw sample persons into the households of one zone, so that they meet its marginals.
 
@@ -125,26 +124,26 @@ def conditional_mc(
         sample_places: The same for each sample person.
         categories: Sample persons × variables: the category of each, from 0.
         marginals: For each variable, the persons wanted in each category. NaN leaves one free.
-        weights: The sample persons' weights. The default is 1 each.
-        rng: A generator or a seed.
+        prior: Each sample person's weight. The default is 1 each.
+        seed: For the random draws.
 
     Returns:
         For each of `places`, the index of a sample person. Every place is filled, even where the
         marginals then cannot be met.
 
-    >>> ages = np.array([[1], [2], [0], [1]])  # child, adult or senior
-    >>> sample_places = ["head", "head", "other", "other"]
-    >>> drawn = conditional_mc(["head", "other"] * 5, sample_places, ages, [[3, 3, 4]], rng=0)
+    >>> ages = [[2], [3], [0], [1]]  # an adult, a senior, an infant and a pupil
+    >>> sample_places = ["head", "head", "child", "child"]
+    >>> drawn = conditional_mc(["head", "child"] * 5, sample_places, ages, [[2, 3, 4, 1]])
     >>> np.bincount(drawn)
-    array([1, 4, 3, 2])
+    array([4, 1, 2, 3])
     """
     targets = [as_counts(m, f"marginals[{n}]", may_be_free=True) for n, m in enumerate(marginals)]
     codes = _checked_categories(categories, targets)
-    weight = np.ones(len(codes)) if weights is None else as_counts(weights, "weights")
+    weight = np.ones(len(codes)) if prior is None else as_counts(prior, "prior")
     seats, held = np.asarray(places), np.asarray(sample_places)
     if seats.ndim != 1 or held.shape != (len(codes),) or weight.shape != held.shape:
         raise InputError(
-            f"places has shape {seats.shape}, sample_places {held.shape} and weights "
+            f"places has shape {seats.shape}, sample_places {held.shape} and prior "
             f"{weight.shape}. Give flat lists, the last two with one entry a row of categories."
         )
     kept = np.flatnonzero(weight)
@@ -165,11 +164,11 @@ def conditional_mc(
         for t, end in zip(targets, ends, strict=True)
     ]
     margins = Marginals.of(controls, profiles, None)
-    seed = np.bincount(profile.ravel(), weight[kept]) * len(seats) / weight.sum()
-    table = margins.fit(seed[None], lift_zeros(margins.targets))
+    start = np.bincount(profile.ravel(), weight[kept]) * len(seats) / weight.sum()
+    table = margins.fit(start[None], lift_zeros(margins.targets))
     pool = Pool.of(place, profile.ravel(), weight[kept], profiles)
-    generator = np.random.default_rng(rng)
-    return kept[draw_members(pool, [names.searchsorted(seats)], table, controls, generator)]
+    rng = np.random.default_rng(seed)
+    return kept[draw_members(pool, [names.searchsorted(seats)], table, controls, rng)]
 
 
 def _checked_categories(categories: ArrayLike, targets: list[Floats]) -> Ints:
@@ -183,7 +182,7 @@ def _checked_categories(categories: ArrayLike, targets: list[Floats]) -> Ints:
     if is_bad.any():
         row, column = np.argwhere(is_bad)[0].tolist()
         raise InputError(
-            f"categories has {codes[row, column]:g} at {[row, column]}, but marginals[{column}] has "
-            f"{len(targets[column])} categories. Give whole numbers from 0, below that."
+            f"categories has {codes[row, column]:g} at {[row, column]}, but marginals[{column}] "
+            f"has {len(targets[column])} categories. Give whole numbers from 0, below that."
         )
     return codes.astype(np.int64)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db.core._joint_tables import Marginals
-from popsyn_db.core._problem import Control, Floats, Ints
+from popsyn_db.core._problem import Bools, Control, Floats, Ints
 from popsyn_db.core._scaling import lift_zeros
 from popsyn_db.core._seating_kernel import fill_seats
 from popsyn_db.core._spread import spread
 
-# What an option starts from, as a share of its sample weight, if the person table has no use for it.
+# The share of its sample weight that an option starts from if the person table has no use for it.
 _UNWANTED = 1e-9
 
 
@@ -74,7 +74,7 @@ def draw_members(
     tracked = sparse.hstack([marginals.matrix, sparse.csr_array(left_out)], format="csr")
     is_closed = marginals.in_zero_cell()
     chosen = [np.zeros(0, np.int64)] * len(seats)
-    for zone in np.flatnonzero([len(places) for places in seats]):
+    for zone in np.flatnonzero([len(places) for places in seats]).tolist():
         options = _options_for(pool, seats[zone], is_closed[zone])
         places, seat_place, counts = np.unique(seats[zone], return_inverse=True, return_counts=True)
         place = places.searchsorted(pool.place[options])
@@ -85,7 +85,7 @@ def draw_members(
     return _persons_of(pool, chosen, rng)
 
 
-def _options_for(pool: Pool, seats: Ints, is_closed: np.ndarray) -> Ints:
+def _options_for(pool: Pool, seats: Ints, is_closed: Bools) -> Ints:
     """Those of the seats' places. One in a marginal of 0 stays only if its place has no other."""
     has_open = np.bincount(pool.place, ~is_closed) > 0
     return np.flatnonzero(np.isin(pool.place, seats) & ~(is_closed & has_open[pool.place]))
