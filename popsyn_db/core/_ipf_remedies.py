@@ -44,7 +44,7 @@ def _like(seed: Floats, values: ArrayLike, name: str) -> Floats:
 def merged(
     index: Ints, records: Floats, marginals: dict[Axes, Floats], least: float | None
 ) -> tuple[Ints, Floats, dict[Axes, Floats], dict[int, list[list[int]]]]:
-    """The listed cells' index and seed, the marginals, and the groups of categories on each axis."""
+    """The new index, seed and marginals, and the groups of categories on each axis."""
     least = sparse_below(records.sum()) if least is None else least
     lengths = {a: n for axes, m in marginals.items() for a, n in zip(axes, m.shape, strict=True)}
     coarse, start, summed, groups = index.copy(), records.copy(), {}, {}

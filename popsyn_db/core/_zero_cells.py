@@ -40,7 +40,7 @@ def merged_starts(records: Floats, least: float) -> Ints:
     starts = np.arange(len(records))
     while len(starts) > 1 and (sizes := np.add.reduceat(records, starts)).min() < least:
         smallest = sizes.argmin()
-        before, _, after = np.pad(sizes, 1, constant_values=np.inf)[smallest : smallest + 3]
+        before, _, after = np.r_[np.inf, sizes, np.inf][smallest : smallest + 3]
         starts = np.delete(starts, smallest if before <= after else smallest + 1)
     return starts
 
