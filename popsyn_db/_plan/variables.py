@@ -18,7 +18,12 @@ def free_controls(conn: Connection, inputs: Inputs, sample: Sample) -> list[Comp
     """A control for each variable, with a cell for each of its values and no targets."""
     project, controls = inputs.project, []
     spec = model.Control(of="households" if project.households else "persons")
-    for text in project.options.variables or ():
+    for text in dict.fromkeys(project.options.variables or ()):
+        if text in project.controls:
+            raise InputError(
+                f"options.variables: {text} is also the name of a control. A control is a "
+                "dimension already, so leave the variable out, or else rename the control."
+            )
         file, columns = inputs.file_of("households"), sample.columns["households"]
         value = compile_expression(
             text, columns, file=file, key="options.variables", want="any"
@@ -30,10 +35,10 @@ def free_controls(conn: Connection, inputs: Inputs, sample: Sample) -> list[Comp
             table=sample.table("households"),
             most=_MOST_VALUES + 1,
         ).fetchall()
-        if len(rows) > _MOST_VALUES or text in project.controls:
+        if len(rows) > _MOST_VALUES:
             raise InputError(
-                f"options.variables: {text} must have at most {_MOST_VALUES} values in {file}, and "
-                "no control may have that name. Group its values with a derived column."
+                f"options.variables: {text} has more than {_MOST_VALUES} values in {file}. "
+                "Group them with a derived column."
             )
         test = sql.SQL("{}::text is not distinct from {}")
         cells = tuple(Cell(r.label or "", test.format(value, r.label), _NO_TARGET) for r in rows)

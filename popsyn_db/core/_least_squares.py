@@ -16,7 +16,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
     sample = np.bincount(cell_of, problem.prior).astype(np.float64)
     objective = Objective(options.objective or "conditional", listed, sample)
     fit = fit_squares(problem, cell_of, objective, options.min_cell or 0.0)
-    copies = integerize(problem, fit.weights, rng)
+    copies = integerize(problem, fit.weights, rng, aim_at_fit=True)
     return measured(problem, fit.weights, copies, fit.converged, fit.iterations)
 
 

@@ -1,5 +1,6 @@
 """The choices that some methods offer. The project file's [options] has the same keys."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal
 
@@ -23,6 +24,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.chains is not None and not 2 <= self.chains <= 64:
             raise ValueError(f"chains is {self.chains}. Give a whole number from 2 to 64")
+        if self.min_cell is not None and not 0 <= self.min_cell < math.inf:
+            raise ValueError("min_cell must be a finite number of 0 or more")
 
     @property
     def given(self) -> list[str]:
