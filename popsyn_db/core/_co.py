@@ -28,7 +28,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
         ends = np.cumsum([control.targets.size for control in problem.controls])
         table_of = ends.searchsorted(goal.place[0], "right")
         search = Search(goal, table_of, sample.prior, problem.options.search != "climb", rng)
-        for zone in np.flatnonzero(problem.totals):
+        for zone in np.flatnonzero(problem.totals).tolist():
             chosen[zone], converged[zone], turns[zone] = search.improve(zone, chosen[zone])
     copies = np.zeros((len(chosen), len(problem.prior)), np.int64)
     copies[:, usable] = chosen
@@ -52,7 +52,8 @@ def co(
 
     Args:
         tables: For each table, what each household adds to each cell (households × cells), and
-            the cells' targets. NaN leaves a cell free.
+            the cells' targets. NaN leaves a cell free. Targets of whole counts are rounded. A
+            table with fractions is a sum, and its error is measured in typical households.
         total: The number of households.
         prior: Each household's sample weight.
         search: "climb" takes no swap that raises the error. "anneal" takes a rise of Δ with
@@ -113,5 +114,8 @@ def _side_by_side(
                 "Give every table a row for each household, and a target for each column."
             )
         cells, first = slice(first, first + len(wanted)), first + len(wanted)
-        controls.append(Control(name=name, of="households", cells=cells, targets=wanted[None]))
+        is_sum = bool((counts % 1).any())
+        controls.append(
+            Control(name=name, of="households", cells=cells, targets=wanted[None], is_sum=is_sum)
+        )
     return sparse.csr_array(np.hstack(parts)), tuple(controls)

@@ -6,10 +6,12 @@ from popsyn_db.core._compile import kernel
 from popsyn_db.core._problem import Floats, Ints
 
 Rows = tuple[Ints, Ints, Floats]  # types × cells in CSR form: starts, cells, values
-Offers = tuple[Ints, Ints, Ints, Floats]  # as `_co_search.Search` describes them
+Offers = tuple[
+    Ints, Ints, Ints, Floats
+]  # a pool drawn by weight, rings, places in them, the weights
 _I, _F, _TABLE = "i8[::1]", "f8[::1]", "i8[:, ::1]"
 
-_OFFERS_A_TURN = 12
+_OFFERS_A_TURN = 6
 _FROM_POOL = 0.3
 _TIE = 1e-9
 # Past this many times the temperature, a swap's chance is not worth a random number.
@@ -39,8 +41,8 @@ def swap(
     starts, cells, values = rows
     pool, rings, places, prior = offers
     types, error = len(prior), 0.0
-    for cell in range(len(residual)):
-        error += costs[cell] * abs(residual[cell])
+    for each in range(len(residual)):
+        error += costs[each] * abs(residual[each])
     for turn in range(turns):
         if error <= enough + _TIE:
             return turn

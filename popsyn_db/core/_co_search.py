@@ -10,8 +10,8 @@ _POOL = 2**14
 # A step of the search has this many turns for each household, and some more for a small zone.
 _TURNS_EACH, _TURNS_MORE = 2, 500
 _STEPS = 30
-# As shares of the cost of one record in the most and in the least important cell.
-_HOT, _COLD = 0.6, 0.15
+# As multiples of the cost of one record in the most and in the least important cell.
+_HOT, _COLD = 3.0, 0.25
 
 
 class Search:
@@ -48,7 +48,7 @@ class Search:
         costs = np.where(np.isnan(targets), 0.0, goal.importance)
         held = np.arange(len(copies), dtype=np.int64).repeat(copies)
         residual = np.nan_to_num(copies @ goal.counts - targets)
-        best, least, taken = held.copy(), costs @ abs(residual), 0
+        best, least, taken = held.copy(), (costs * abs(residual)).sum(), 0
         turns = _TURNS_MORE + _TURNS_EACH * len(held)
         for counted, temperature, aim in self._steps(costs, residual, enough):
             if least <= enough + 1e-9:
@@ -64,7 +64,7 @@ class Search:
                 turns,
                 self._rng,
             )
-            if (error := costs @ abs(residual)) < least:
+            if (error := (costs * abs(residual)).sum()) < least:
                 best, least = held.copy(), error
         return np.bincount(best, minlength=len(copies)), least <= enough + 1e-9, taken
 
@@ -75,7 +75,8 @@ class Search:
         importance = self._goal.importance
         heat = np.geomspace(_HOT * importance.max(), _COLD * importance.min(), _STEPS)
         heat = np.append(heat, [0.0, 0.0]) * self._anneals
-        hardest_first = np.argsort(-(self._tables @ (costs * abs(residual))), kind="stable")
+        errors = (self._tables * costs * abs(residual)).sum(axis=1)
+        hardest_first = np.argsort(-errors, kind="stable")
         joined = self._tables[hardest_first].cumsum(axis=0)[:-1]
         return [
             *((costs * cells, heat[0], 0.0) for cells in joined),
