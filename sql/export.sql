@@ -60,12 +60,9 @@ string_agg(person_id::text, ' ' order by person_id)
 select count(*) from {rows};
 
 -- name: without_persons
-select sample_id, sum(count(*)) over () as households
-from (select household_id, sample_id from {households}) h
-where not exists (select from {persons} p where p.household_id = h.household_id)
-group by sample_id
-order by sample_id
-limit 3;
+select count(*)
+from (select household_id from {households}) h
+where not exists (select from {persons} p where p.household_id = h.household_id);
 
 -- name: zone_cells
 -- In the project's order. Those of a repopulated version's base come last.

@@ -89,7 +89,7 @@ _age_of_head = "CASE WHEN $is_head THEN AGEP END"
 household_id = "household_id"
 building_id = -1  # not yet placed
 income = "$income"
-persons = "_persons"
+persons = "$size"
 workers = "_workers"
 children = "_children"
 age_of_head = "_age_of_head"
@@ -97,7 +97,9 @@ tenure = "CASE WHEN TEN IN (1, 2) THEN 1 WHEN TEN IN (3, 4) THEN 2 END"  # 1 own
 zone_id = "zone"
 """
 TEMPLATES = {"activitysim": _ACTIVITYSIM, "matsim": _MATSIM, "urbansim": _URBANSIM}
-_HEADS = {"relshipp": "RELSHIPP = 20", "relp": "RELP = 0REL = 0"}
+# All that the view has where the sample is of households alone.
+_OF_ANY_PERSON = {"person_id", "household_id", "zone", "member", "group_quarters"}
+_HEADS = {"relshipp": "RELSHIPP = 20", "relp": "RELP = 0"}
 
 
 def default_mapping(conn: Connection, version: Version, format: str) -> Mapping:
@@ -109,6 +111,7 @@ def default_mapping(conn: Connection, version: Version, format: str) -> Mapping:
     choices = {
         "format": format,
         "income": _income(conn, version, households),
+        "size": "NP" if persons <= _OF_ANY_PERSON else "_persons",
         "is_head": " OR ".join(heads) or "member = 1",
     }
     if format == "activitysim":

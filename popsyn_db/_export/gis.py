@@ -24,7 +24,7 @@ from popsyn_db._user_sql import csv_line
 logger = logging.getLogger("popsyn")
 
 _MAX_FIELDS = {"gpkg": 1998, "shapefile": 255}
-_GEOMETRY = "geom"
+_GEOMETRY, _GIVEN = "geom", "_given"
 _IDS = ("household_id", "zone", "sample_id", "group_quarters")
 _SHORT_NAMES = {"household_id": "hh_id", "group_quarters": "gq"}
 
@@ -65,7 +65,7 @@ def write_layers(
         if format == "gpkg":
             path, fields = folder / "population.gpkg", _distinct(names)
         else:
-            path, fields = folder / f"{table.name}.shp", short_names(names)
+            path, fields = folder / f"{table.name}.shp", _short_names(names)
             key += [[path.name, *pair] for pair in zip(fields, names, strict=True)]
         with closing(batches(conn, table)) as parts:
             _write(path, table, fields, parts, shapes_of, geometry_type=kind, crs=boundaries.crs)
@@ -85,7 +85,7 @@ def _zones(conn: Connection, version: Version, max_fields: int) -> Table:
     taken = {field.name for field in zones.fields}
     numbers, fields = sql.Identifier(sql_name("cells", taken)), list(zones.fields)
     for cell in cells[:room]:
-        for place, suffix in enumerate(("", "_given")):
+        for place, suffix in enumerate(("", _GIVEN)):
             name = sql_name(f"{cell.control}_{cell.category}{suffix}", taken)
             taken.add(name)
             value = sql.SQL("{} -> {} ->> {}").format(numbers, cell.key, place)
@@ -100,19 +100,33 @@ def _distinct(names: list[str]) -> list[str]:
     return [sql_name(name, {*own, *names}) if name in own else name for name in names]
 
 
-def short_names(names: list[str]) -> list[str]:
-    """Distinct, of at most 10 ASCII letters. The end of a name tells cells apart, so it is kept."""
-    chosen = [_GEOMETRY]
+def _short_names(names: list[str]) -> list[str]:
+    """Distinct, of at most 10 ASCII letters. A cell's given number has its name and _g."""
+    chosen: dict[str, str] = {}
+    taken = {_GEOMETRY}
     for name in names:
-        plain = re.sub("[^a-z0-9]+", "_", _SHORT_NAMES.get(name, name)).strip("_")
-        plain = re.sub("_given$", "_g", plain if plain[:1].isalpha() else f"f{plain}")
-        short = stem = plain if len(plain) <= 10 else f"{plain[:3]}_{plain[-6:].lstrip('_')}"
+        if name in chosen:
+            continue
+        pair = {name: "", name + _GIVEN: "_g"} if name + _GIVEN in names else {name: ""}
+        room = 8 if len(pair) == 2 else 10
+        short = stem = _abbreviated(_SHORT_NAMES.get(name, name), room)
         number = 1
-        while short in chosen:
+        while any(short + suffix in taken for suffix in pair.values()):
             number += 1
-            short = f"{stem[: 9 - len(str(number))]}_{number}"
-        chosen.append(short)
-    return chosen[1:]
+            short = f"{stem[: room - 1 - len(str(number))]}_{number}"
+        chosen |= {long: short + suffix for long, suffix in pair.items()}
+        taken.update(chosen.values())
+    return [chosen[name] for name in names]
+
+
+def _abbreviated(name: str, room: int) -> str:
+    """Digits tell cells apart, so the longest words give way first."""
+    name = re.sub("[^a-z0-9]+", "_", name).strip("_")
+    name = name if name[:1].isalpha() else f"f{name}"
+    while len(name) > room and (words := list(re.finditer("[a-z]{2,}", name))):
+        end = max(words, key=lambda word: len(word[0])).end()
+        name = name[: end - 1] + name[end:]
+    return name if len(name) <= room else name.replace("_", "")[:room]
 
 
 def _write(

@@ -103,10 +103,10 @@ class _Scope:
         return rows
 
     def lacks(self) -> list[str]:
-        headers = [column.header.casefold() for column in self.columns]
         lines = []
         for name, keys in self.missing.items():
-            near = difflib.get_close_matches(name.casefold(), headers, 1, 0.8)
+            others = {column.header.casefold() for column in self.columns} - {name.casefold()}
+            near = difflib.get_close_matches(name.casefold(), others, 1, 0.8)
             hint = f" Did you mean {near[0]!r}?" if near else ""
             lines.append(f"  - {name} of the {self.view}, for {', '.join(keys)}.{hint}")
         return lines

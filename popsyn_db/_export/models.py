@@ -115,12 +115,11 @@ def _check(
         raise InputError(f"{mapping.label}: households.income must be a number. Try income::float.")
     if format == "activitysim":
         rows = {"households": mapped.households.rows, "persons": version.view("persons")}
-        if empty := execute(conn, "export.without_persons", **rows).fetchall():
+        if alone := scalar(conn, "export.without_persons", **rows):
             raise InputError(
                 f"ActivitySim needs a person in every household, and {version} has "
-                f"{counted(int(empty[0].households), 'household')} with none, copied from sample "
-                f"households such as {', '.join(repr(row.sample_id) for row in empty)}. Give those "
-                'their persons, or leave them out with where = "hhsize > 0" atop a mapping.'
+                f"{counted(alone, 'household')} with none. Give the project [persons] and run it "
+                "again."
             )
 
 

@@ -9,7 +9,7 @@ logger = logging.getLogger("popsyn")
 
 _NUMBER = rb"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # Finds every formula and little else, and is quick because it starts with the sign.
-_SUSPECT = re.compile(rb'[-+=@](?<![^,"\s].)(?!(?<=[-+])%b[,\n])' % _NUMBER)
+_SUSPECT = re.compile(rb'[-+=@](?<![^,"\s].)(?!(?<=,[-+])%b[,\n])' % _NUMBER)
 _FIELD = re.compile(rb'"((?:[^"]++|"")*+)"|[^,\n]+')
 # A signed number is a number, and a sign alone is text.
 _FORMULA = re.compile(rb"\s*(?:[=@]|[-+](?!(?:%b)?\Z))" % _NUMBER)

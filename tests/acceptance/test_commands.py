@@ -47,6 +47,14 @@ def test_sql_prints_csv_in_a_pipe(popsyn):
     assert "does not exist" in popsyn("sql", "select * from t", status=2).stderr
 
 
+def test_sql_guards_a_file_against_formulas_and_a_pipe_gets_the_exact_text(popsyn, tmp_path):
+    query = "select '=1+1' as text, -5 as n"
+    assert popsyn.sql(query)[1] == ["=1+1", "-5"]
+    with (tmp_path / "a.csv").open("w") as file, popsyn.start("sql", query, stdout=file) as process:
+        assert "through a pipe" in process.communicate()[1]
+    assert read(tmp_path / "a.csv") == [{"text": "'=1+1", "n": "-5"}]
+
+
 def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
     town.write(marginals=MARGINALS.replace("10,4", "10,four"))
     refused = popsyn("run", town.project, status=2)
