@@ -123,5 +123,5 @@ def test_group_quarters_and_borrowed_households(town, method):
     residents = 'residents = { of = "group_quarters", total = "residents" }'
     town.write(persons="id,age\nh1,70\nh2,40\nh2,38\nh3,35\nh3,33\nh3,8\nh3,6")
     town.configure(TOTAL + SIZE + residents, top=f'method = "{method}"', tables=tables).run()
-    assert town.copies() == {"h1": 4, "h2": 5, "h3": 1}
+    assert town.copies() == {"h1": 4, "h2": 5, "h3": 1, "g1": 3}
     assert town.value("select group_quarters from town.zones") == 3

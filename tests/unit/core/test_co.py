@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from popsyn_db._errors import InputError
-from popsyn_db.core import _co_search
-from popsyn_db.core._co import co
+from popsyn_db.core import _co_search, co
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
 from tests.unit.core.problems import build, control, equal_to, error, everyone, reached, town

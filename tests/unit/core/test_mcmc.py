@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from popsyn_db._errors import InputError
-from popsyn_db.core._mcmc import mcmc
+from popsyn_db.core import mcmc
 from popsyn_db.core._mcmc_chains import gelman_rubin
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
