@@ -116,10 +116,14 @@ def counts(controls: list[Control]) -> list[Control]:
 
 
 def errors_at(level: str, controls: list[Control]) -> pd.DataFrame:
-    """The `error`, the `size` of the marginals and the error's `rate` in each geography."""
+    """The `error`, the `size` of the marginals and the error's `rate` in each geography.
+
+    Where all is given as 0, the rate is infinite if there is an error, and else NaN.
+    """
     total = pd.DataFrame(columns=["error", "size"], dtype=float)
     for control in counts(controls):
         if control.level == level:
             own = {"error": control.misses.sum(axis=1), "size": np.nansum(control.given, axis=1)}
             total = total.add(pd.DataFrame(own, control.geographies), fill_value=0)
-    return total.assign(rate=total["error"] / total["size"].where(total["size"] > 0))
+    error = total["error"].where(total["error"] >= NOTHING, 0)
+    return total.assign(error=error, rate=error / total["size"])

@@ -38,6 +38,8 @@ def percent(share: float | None) -> str:
 def digits(value: float | None) -> str:
     if value is None or math.isnan(value):
         return NONE
+    if 0 < value < 0.0001:
+        return "<0.0001"
     return number(value) if value >= 100 else f"{value:.3g}"
 
 
@@ -51,8 +53,11 @@ def short(value: float) -> str:
 
 def listed(values: Any, decimals: int = 2) -> list[Any]:
     """For JSON, which has no NaN and is shorter without `.0`."""
-    rounded = np.round(np.asarray(values, float), decimals).tolist()
-    return [None if v != v else int(v) if v.is_integer() else v for v in rounded]
+    rounded = np.round(np.asarray(values, float), decimals)
+    is_whole = (rounded == rounded.round()) & (np.abs(rounded) < 2**53)
+    items = np.where(np.isfinite(rounded) & ~is_whole, rounded, np.array(None))
+    items[is_whole] = rounded[is_whole].astype(np.int64)
+    return list(items.tolist())
 
 
 def packed(value: Any) -> str:

@@ -14,7 +14,7 @@ from popsyn_db._report.figures import listed, packed
 from popsyn_db._report.places import SIZES
 from popsyn_db._report.read import Run
 
-_ROOM = 11_000_000  # bytes, for outlines and layers together
+_ROOM = 10_000_000  # bytes, for outlines and layers together
 _MOST_FINE_VALUES = 1_000_000  # beyond this, shares are kept to whole percents
 
 
@@ -40,7 +40,8 @@ def zone_map(conn: Connection, run: Run, changes: pd.DataFrame | None) -> dict[s
 
     ids, wkb, crs = zip(*execute(conn, "report.boundaries", view=view), strict=True)
     shapes = packed({"ids": ids, **outlines(wkb, crs[0])})
-    room, kept, left_out = _ROOM - len(shapes), [], 0
+    room, left_out = _ROOM - len(shapes), 0
+    kept: list[tuple[Layer, str]] = []
     geographies = {}
     for layer in _layers(run, changes):
         if room < 0 and kept:
@@ -52,7 +53,10 @@ def zone_map(conn: Connection, run: Run, changes: pd.DataFrame | None) -> dict[s
         kept.append((layer, packed(listed(values, 0))))
         room -= len(kept[-1][1]) + 400  # its entry in the list takes some too
     lacking = len(run.zones.index.difference(ids))
-    return {"outlines": shapes, "layers": kept, "left_out": left_out, "lacking": lacking}
+    # A map of errors that are all 0 would be a blank to open on.
+    first = next((i for i, (layer, _) in enumerate(kept) if layer.values.any()), 0)
+    notes = {"first": first, "left_out": left_out, "lacking": lacking}
+    return {"outlines": shapes, "layers": kept, **notes}
 
 
 def _layers(run: Run, changes: pd.DataFrame | None) -> Iterator[Layer]:
@@ -60,9 +64,9 @@ def _layers(run: Run, changes: pd.DataFrame | None) -> Iterator[Layer]:
         if not (errors := errors_at(level, run.controls)).empty:
             about = f"The sum of |result − given| over the cells of each {level}"
             title = f"Error by {level}"
+            yield Layer("Error", title, f"{about}.", "number", errors["error"], level)
             relative = f"{title}, % of given", f"{about}, over the sum of given."
             yield Layer("Error", *relative, "percent", errors["rate"], level, 4)
-            yield Layer("Error", title, f"{about}.", "number", errors["error"], level)
     if changes is not None:
         about = "The sum of the absolute changes in the zone's cells."
         yield Layer("Change", "Cells moved by", about, "number", changes["moved"])
@@ -78,15 +82,17 @@ def _layers(run: Run, changes: pd.DataFrame | None) -> Iterator[Layer]:
 
 def _shares(run: Run, control: Control, decimals: int) -> Iterator[Layer]:
     results = pd.DataFrame(control.result, control.geographies, control.categories)
+    is_mean = False
     if len(control.categories) > 1:
-        whole, of = results.sum(axis=1), f"all that {control.name} counts"
+        whole, of = results.sum(axis=1), f"sum of all the cells of {control.name}"
     else:
-        sizes = run.zones[control.of].groupby(run.geographies(control.level)).sum()
-        whole, of = sizes.reindex(control.geographies), f"the {SIZES[control.of].lower()}"
+        size = control.of if control.of in run.sizes else run.sizes[0]
+        is_mean = control.is_sum or size != control.of
+        sizes = run.zones[size].groupby(run.geographies(control.level)).sum()
+        whole, of = sizes.reindex(control.geographies), size.replace("group_quarters", "residents")
         if np.allclose(whole, control.result[:, 0], atol=0.01):
             return  # a total, whose share is the same everywhere
-    is_mean = control.is_sum and len(control.categories) == 1
-    about = f"The result over {of} in each {control.level}."
+    about = f"The result over the {of} in each {control.level}."
     for category, result in results.items():
         yield Layer(
             f"{'Mean' if is_mean else 'Share'} of {control.name}",

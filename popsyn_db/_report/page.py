@@ -31,7 +31,7 @@ def render(conn: Connection, run: Run, before: Run | None = None) -> str:
         .render(
             run=run,
             verdict=verdict(run),
-            finished=run.status["finished_at"].astimezone(UTC),
+            finished=run.settings.finished_at.astimezone(UTC),
             sizes=places.SIZES,
             plots=plots[:fitted],
             validation_plots=plots[fitted:],

@@ -26,9 +26,7 @@ def worst(run: Run) -> list[Table]:
         rows = errors_at(level, controls)
         ids = rows.index.union(pd.Index(run.geographies(level).dropna().unique(), dtype=object))
         rows = rows.reindex(ids).fillna({"error": 0})
-        # Where all is given as 0, any error at all is the worst in proportion.
-        relative = rows["rate"].mask((rows["size"] == 0) & (rows["error"] > 0), np.inf)
-        kept = _first(rows.assign(rate=relative), ["error", "rate"], controls, len(levels))
+        kept = _first(rows, ["error", "rate"], controls, len(levels))
         sizes = run.zones[run.sizes].groupby(run.geographies(level)).sum().reindex(kept)
         columns = [_column(SIZES[name], "number", sizes[name]) for name in run.sizes]
         if level == "zone":
@@ -51,7 +49,11 @@ def worst(run: Run) -> list[Table]:
 def moves(before: Run, after: Run) -> pd.DataFrame:
     """How each zone's sizes changed, and how far the cells that both runs count `moved`."""
     ids = after.zones.index.union(before.zones.index)
-    sizes = [name for name in SIZES if name in (*before.sizes, *after.sizes)]
+    sizes: list[str] = [
+        name for name in ("households", "persons") if name in before.sizes and name in after.sizes
+    ]
+    if "group_quarters" in before.sizes + after.sizes:
+        sizes.append("group_quarters")
     old, new = (run.zones[sizes].reindex(ids, fill_value=0) for run in (before, after))
     moved = np.zeros(len(ids))
     for first, second in _pairs(before, after):
@@ -88,7 +90,7 @@ def _first(rows: pd.DataFrame, by: list[str], controls: list[Control], tables: i
     width = sum(len(control.categories) for control in controls) or 1
     room = min(_MOST_ROWS, max(10, _MOST_CELLS // tables // width))
     ranks = rows[by].where(rows[by] > 0).rank(ascending=False, method="first").min(axis=1)
-    return ranks.sort_values(kind="stable").index[:room].sort_values()
+    return ranks.sort_values(kind="stable").index[:room]
 
 
 def _rows(control: Control, values: Any, ids: pd.Index, like: Control | None = None) -> Any:

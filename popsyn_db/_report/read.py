@@ -14,7 +14,7 @@ from popsyn_db._columns import sql_name
 from popsyn_db._db.queries import Connection, execute, query, scalar
 from popsyn_db._findings import Finding
 from popsyn_db._report.controls import Control
-from popsyn_db._status import Status, Version, findings_of, status_of
+from popsyn_db._status import Version, findings_of
 
 _LABELS = ("level", "geography", "control", "category")
 _NUMBERS = ("given", "target", "weighted", "result")
@@ -25,7 +25,6 @@ _MEASURES = ("delta", "chi2", "p", "rhat")
 @dataclass(frozen=True)
 class Run:
     version: Version
-    status: Status
     settings: Any  # its row of popsyn.versions
     base: str | None  # the version that it repopulates
     findings: list[Finding]
@@ -43,10 +42,11 @@ class Run:
     @property
     def sizes(self) -> list[str]:
         """The columns of `zones` that count something in this run."""
+        are_drawn = self.settings.is_drawn and self.settings.project["persons"] is not None
         has = {
             "households": not self.is_of_persons,
-            "persons": self.settings.project["persons"] is not None,
-            "group_quarters": bool(self.status["group_quarters"]),
+            "persons": self.is_of_persons or are_drawn,
+            "group_quarters": self.zones["group_quarters"].any(),
         }
         return [name for name, is_there in has.items() if is_there]
 
@@ -72,13 +72,15 @@ def read_run(conn: Connection, version: Version) -> Run:
     }
     validation = _cells(conn, version, "validation")
     labels = validation[["control", "category"]].drop_duplicates().itertuples(index=False)
+    zones = _frame(conn, version, "zones").set_index("zone").astype(dict.fromkeys(_MEASURES, float))
+    if settings.project["households"] is None:  # without a draw, the view counts no persons
+        zones["persons"] = zones["households"] + zones["group_quarters"]
     return Run(
         version,
-        status_of(conn, version.id),
         settings,
         scalar(conn, "report.step", version=settings.base),
         findings_of(conn, version.id),
-        _frame(conn, version, "zones").set_index("zone").astype(dict.fromkeys(_MEASURES, float)),
+        zones,
         _controls(_cells(conn, version, "fit"), (cell[:2] for cell in cells), kinds),
         _controls(validation, sorted(labels, key=_naturally), unfitted),
         _frame(conn, version, "reuse"),

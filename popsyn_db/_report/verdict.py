@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from popsyn_db._findings import counted
-from popsyn_db._report.controls import NOTHING, Control, counts, rate
+from popsyn_db._report.controls import NOTHING, Control, counts, errors_at, rate
 from popsyn_db._report.figures import number, percent
 from popsyn_db._report.read import Run
 
@@ -49,13 +49,21 @@ def verdict(run: Run) -> Verdict:
     else:
         poor = sum(grade(control) == "poor" for control in missed)
         verb = "is" if poor == 1 else "are"
-        headline = f"{poor} of {counted(len(run.controls), 'control')} {verb} off by more than 5%."
+        controls = counted(len(run.controls), "control")
+        headline = f"{poor} of {controls} {verb} off by more than {FAIR:.0%}."
     cells = sum(control.cells for control in run.controls)
     met = sum(control.cells_met for control in run.controls)
     reasons = [
         f"The worst control is “{worst.name}”, off by {_off(worst)}. "
         f"Of all {cells:,} cells, {met:,} are met to the nearest whole number."
     ]
+    zones = errors_at("zone", run.controls)
+    if len(far := zones[(zones["rate"] > FAIR) & (zones["error"] > 0.5)]):
+        reasons.append(
+            f"The error is over {FAIR:.0%} of the zone's own counts in {len(far):,} of "
+            f"{counted(len(run.zones), 'zone')}. The largest of those is "
+            f"{number(far['error'].max())}, in “{far['error'].idxmax()}”."
+        )
     if error >= 0.5:
         stages = [sum(stage) for stage in zip(*(c.stages for c in counting), strict=True)]
         reasons.append(_CAUSES[stages.index(max(stages))])

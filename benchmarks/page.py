@@ -1,0 +1,58 @@
+"""The report's size and speed at 60,000 zones, with a map: `python -m benchmarks.page`."""
+
+import statistics
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.cases import WORK, project_of
+from benchmarks.measure import measure
+from benchmarks.ours import POPSYN, environment
+from benchmarks.report import print_table
+from tests.browser import chromium, open_report
+from tests.outlines import write_outlines
+
+_MAPPED = (
+    'name = "mapped"\nextends = "popsyn.toml"\nzones.boundaries = { file = "z.gpkg", id = "zone" }'
+)
+_NEXT_LAYER = """
+    const [done] = arguments, menu = document.querySelector("#map select");
+    menu.selectedIndex = menu.length - 1;
+    menu.onchange().then(() => requestAnimationFrame(() => setTimeout(done)));
+"""
+_PAINTED = "requestAnimationFrame(() => setTimeout(arguments[0]))"
+
+
+def in_browser(page: Path) -> dict[str, float]:
+    """Medians of five tries."""
+    opening, changing = [], []
+    with chromium() as browser:
+        for _ in range(5):
+            browser.get("about:blank")
+            start = time.perf_counter()
+            open_report(browser, page)
+            browser.execute_script("document.querySelector('canvas').scrollIntoView()")
+            browser.execute_async_script(_PAINTED)
+            opened = time.perf_counter()
+            browser.execute_async_script(_NEXT_LAYER)
+            opening.append(opened - start)
+            changing.append(time.perf_counter() - opened)
+    return {"open, s": statistics.median(opening), "new layer, s": statistics.median(changing)}
+
+
+def main() -> None:
+    case, folder = project_of("blocks").parent, WORK / "page"
+    folder.mkdir(exist_ok=True)
+    if not (case / "z.gpkg").exists():
+        write_outlines(case / "z.gpkg", list(pd.read_csv(case / "zones.csv", dtype=str)["zone"]))
+    (case / "mapped.toml").write_text(_MAPPED)
+    page, log, variables = folder / "report.html", folder / "log.txt", environment(folder)
+    measure([*POPSYN, "run", case / "mapped.toml"], log, variables)
+    cost = measure([*POPSYN, "report", "mapped", "--to", page], log, variables)
+    writing = {"write, s": cost.seconds, "peak MB": cost.megabytes}
+    print_table([{"page MB": page.stat().st_size / 1e6, **writing, **in_browser(page)}])
+
+
+if __name__ == "__main__":
+    main()
