@@ -16,6 +16,10 @@ from popsyn_db.core._joint_tables import Marginals, seed_shares
 from popsyn_db.core._measures import measured
 from popsyn_db.core._problem import Floats, Ints, Problem, Result
 from popsyn_db.core._round_weights import round_weights
+from popsyn_db.core._scaling import Stop
+
+# No later fit follows this one, so it goes on where a sparse table closes in slowly.
+_STOP = Stop(2000, tolerance=1e-9, gain=1e-11)
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Result:
@@ -33,7 +37,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
         options=problem.options,
     )
     marginals = Marginals.of(table.controls, table.profiles, table.totals.astype(np.float64))
-    fit = marginals.weights(table.prior, table.totals)
+    fit = marginals.weights(table.prior, table.totals, _STOP)
     shares = _within_cells(_own_first(problem, cell_of), cell_of)
     copies = None
     if (whole := integerize(_packed(table), fit.weights, rng)) is not None:

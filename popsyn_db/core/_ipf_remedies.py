@@ -49,7 +49,7 @@ def merged(
     lengths = {a: n for axes, m in marginals.items() for a, n in zip(axes, m.shape, strict=True)}
     coarse, start, summed, groups = index.copy(), records.copy(), {}, {}
     starts = {
-        axis: merged_starts(np.bincount(index[:, axis], records, length) * 1.0, least)
+        axis: merged_starts(np.bincount(index[:, axis], records, length).astype(float), least)
         for axis, length in lengths.items()
     }
     for axis, firsts in starts.items():

@@ -69,7 +69,7 @@ class Marginals:
         """The targets, of which one of exactly 0 could leave no weight to meet the total from."""
         return np.maximum(self.targets, RULED_OUT)
 
-    def weights(self, seed: Floats, totals: Ints, stop: Stop = _STOP) -> Scaled:
+    def weights(self, seed: Floats, totals: Ints, stop: Stop) -> Scaled:
         """Each zone's households by IPF from one seed. A zone has converged if it meets all."""
         fit = self.scaled(np.outer(totals, seed), self.nearly, stop)
         weights = with_totals(fit.weights, totals)

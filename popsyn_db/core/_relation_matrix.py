@@ -38,9 +38,8 @@ def _fit(problem: Problem) -> Scaled:
             derived.append(replace(control, of="households", cells=cells, targets=targets))
             columns.append(compositions)
     # The households' own controls come last, and so win at equal importance.
-    marginals = Marginals.of(
-        [*derived, *of_households], sparse.hstack(columns, format="csr"), problem.totals * 1.0
-    )
+    matrix, totals = sparse.hstack(columns, format="csr"), problem.totals.astype(np.float64)
+    marginals = Marginals.of([*derived, *of_households], matrix, totals)
     return marginals.weights(seed, problem.totals, _STOP)
 
 

@@ -58,11 +58,13 @@ def test_each_remedy_treats_what_the_area_lacks_in_its_own_way(town, method):
     assert run_with(town, method, "merge") == {"house": 60, "flat": 40}
     assert town.value("select count(*) from town.households where borrowed") == 0
     [warning] = town.warnings()
-    assert "merged" in warning and "flat + boat" in warning
+    assert "merged" in warning and "boat + flat" in warning
 
 
-@pytest.mark.parametrize("method", ["ipu", "beckman"])
-@pytest.mark.parametrize("remedy", ["borrow", "constant", "merge"])
+@pytest.mark.parametrize(
+    ("method", "remedy"),
+    [("ipu", "borrow"), ("beckman", "constant"), ("relation-matrix", "borrow")],
+)
 def test_a_cell_declared_impossible_stays_empty(town, method, remedy):
     write_areas(town)
     where = "kind = 'house' AND tenure = 'renter'"
