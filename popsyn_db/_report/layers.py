@@ -84,7 +84,7 @@ def _shares(run: Run, control: Control, decimals: int) -> Iterator[Layer]:
     results = pd.DataFrame(control.result, control.geographies, control.categories)
     is_mean = False
     if len(control.categories) > 1:
-        whole, of = results.sum(axis=1), f"sum of all the cells of {control.name}"
+        whole, of = results.sum(axis=1), f"total of “{control.name}”"
     else:
         size = control.of if control.of in run.sizes else run.sizes[0]
         is_mean = control.is_sum or size != control.of
@@ -92,7 +92,7 @@ def _shares(run: Run, control: Control, decimals: int) -> Iterator[Layer]:
         whole, of = sizes.reindex(control.geographies), size.replace("group_quarters", "residents")
         if np.allclose(whole, control.result[:, 0], atol=0.01):
             return  # a total, whose share is the same everywhere
-    about = f"The result over the {of} in each {control.level}."
+    about = f"The result in each {control.level}, divided by its {of}."
     for category, result in results.items():
         yield Layer(
             f"{'Mean' if is_mean else 'Share'} of {control.name}",

@@ -2,19 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from popsyn_db._findings import counted
 from popsyn_db._report.controls import NOTHING, Control, counts, errors_at, rate
 from popsyn_db._report.figures import number, percent
 from popsyn_db._report.read import Run
 
 CLOSE, FAIR = 0.01, 0.05
-
-_CAUSES = (
-    "The error comes mainly from the inputs: some marginals disagree with their totals, and were "
-    "scaled to them.",
-    "The error comes mainly from the fit: the weights do not reach every target.",
-    "The error comes mainly from turning fractional weights into whole records.",
-)
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ def verdict(run: Run) -> Verdict:
     worst = max(missed, key=lambda control: control.rate)
     limit = {"close": CLOSE, "fair": FAIR}.get(grade(worst))
     if limit:
-        headline = f"{subject} every control to within {limit:.0%}."
+        headline = f"{subject} every control to within {limit:.0%} overall."
     else:
         poor = sum(grade(control) == "poor" for control in missed)
         verb = "is" if poor == 1 else "are"
@@ -65,9 +60,19 @@ def verdict(run: Run) -> Verdict:
             f"{number(far['error'].max())}, in “{far['error'].idxmax()}”."
         )
     if error >= 0.5:
-        stages = [sum(stage) for stage in zip(*(c.stages for c in counting), strict=True)]
-        reasons.append(_CAUSES[stages.index(max(stages))])
+        reasons.append(f"The error comes mainly from {_cause(counting)}.")
     return Verdict(grade(worst), headline, reasons + _outside(run) + _cautions(run), error, share)
+
+
+def _cause(controls: list[Control]) -> str:
+    scaling, fitting, _ = np.sum([control.stages for control in controls], axis=0)
+    # A draw can make up for the weights, so only what is left of the targets' misses counts.
+    left = sum(np.nansum(np.abs(control.result - control.target)) for control in controls)
+    if scaling >= left:
+        return "the inputs: some marginals disagree with their totals, and were scaled to them"
+    if fitting >= left / 2:
+        return "the fit: the weights do not reach every target"
+    return "turning fractional weights into whole records"
 
 
 def _off(control: Control) -> str:

@@ -51,8 +51,8 @@ def plain(markup):
     ("sizes", "verdict"),
     [
         ("400,600,0", "exact fit The population meets every marginal."),
-        ("404,606,0", "close fit The population meets every control to within 1%."),
-        ("420,630,0", "fair fit The population meets every control to within 5%."),
+        ("404,606,0", "close fit The population meets every control to within 1% overall."),
+        ("420,630,0", "fair fit The population meets every control to within 5% overall."),
         ("440,660,0", "poor fit 1 of 2 controls is off by more than 5%."),
     ],
 )

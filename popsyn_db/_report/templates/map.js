@@ -136,7 +136,7 @@ async function zoneMap(part) {
       const label = low === null ? "no value" : [...ends].join(" to ");
       return element("div", {}, element("i", { style: `background: ${colour}` }), label);
     }));
-    note.textContent = `${option.dataset.about} The colours share the zones about equally.`;
+    note.textContent = `${option.dataset.about} The classes are quantiles.`;
     draw();
   }
 
