@@ -13,7 +13,7 @@ from popsyn_db._project.source import Source
 
 
 def load_values(conn: Connection, spec: Cells, key: str) -> Loaded:
-    """Through a file, so that the table is typed, known by its content and cleared like any other."""
+    """Through a file, so that it is typed, known by its content and cleared like any other."""
     label = f"{key}.values"
     texts = {name: label for name, values in spec.values.items() if isinstance(values[0], str)}
     source = Source(file=label, encoding="utf-8", delimiter=",", header_row=1, comments=False)

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import maximum_flow
 
 from popsyn_db.core._problem import Floats, Ints
 
-# A flow takes any path that it is offered, so the cells that were near to being rounded the other
-# way are offered first: those that would have been, at so many times the odds.
-_ODDS = (1.1, 1.5, 4.0, 50.0, 1e12)
+# A flow takes any path that it is offered. So a cell is offered by its chance of being rounded the
+# other way, times each of these in turn.
+_BOOSTS = (0.3, 1.0, 4.0, 50.0, 1e12)
 _DIGITS = 9
 
 
@@ -27,12 +27,14 @@ def round_controlled(weights: Floats, rows: Ints, columns: Ints, rng: np.random.
     (array([1, 1, 1]), array([1, 1, 1]))
     """
     floors, parts = np.divmod(weights.round(_DIGITS), 1)
-    luck = rng.random(weights.shape)
-    whole = (floors + (luck < parts)).astype(np.int64)
+    # A systematic sample of each row is right on average, and leaves only the columns to mend.
+    offsets = (rng.permutation(len(rows)) + rng.random()) / len(rows)
+    taken = np.diff(np.floor(parts.cumsum(axis=1) + offsets[:, None]), prepend=0)
+    whole, luck = (floors + taken).astype(np.int64), rng.random(weights.shape)
 
     def limits() -> Iterator[tuple[Floats | int, Floats | Ints]]:
-        for odds in _ODDS:
-            yield floors + (1 - luck > (1 - parts) * odds), floors + (luck < parts * odds)
+        for boost in _BOOSTS:
+            yield floors + (luck > (1 - parts) * boost), floors + (luck < parts * boost)
         room = np.minimum.outer(rows, columns)
         yield 0, room * (weights > 0)
         yield 0, room

@@ -9,7 +9,8 @@ from popsyn_db.core._problem import Control, Floats, Ints
 
 _PARTNERS = 12  # zones tried for one cell
 _CANDIDATES = 256  # types that a zone offers at a time
-_GAIN = 1e-6
+# Where no exchange gains, one that only moves a miss to another zone or cell may open the way.
+_SIDESTEPS = 4
 
 
 def exchange(
@@ -19,7 +20,7 @@ def exchange(
     controls: Sequence[Control],
     rng: np.random.Generator,
 ) -> None:
-    """Change `copies` until no exchange that is tried lowers Σ importance · (count − target)².
+    """Change `copies` so as to lower Σ importance · (count − target)².
 
     A zone with too many in a cell gives one to a zone with too few, for a record outside it.
     `controls` are the zones' own.
@@ -27,12 +28,11 @@ def exchange(
     if not controls or len(copies) < 2:
         return
     market = _Market(copies, weights, counts, controls, rng)
-    has_changed = True
-    while has_changed:
-        has_changed = False
-        for zone, cell in np.argwhere(abs(market.misses) > 0.5).tolist():
-            while abs(market.misses[zone, cell]) > 0.5 and market.mend(zone, cell):
-                has_changed = True
+    while market.sweep(may_tie=False):
+        pass
+    for _ in range(_SIDESTEPS):
+        market.sweep(may_tie=True)
+        market.sweep(may_tie=False)
 
 
 class _Market:
@@ -49,20 +49,29 @@ class _Market:
         targets = np.hstack([c.targets for c in controls])
         importance = np.concatenate([np.full(c.targets.shape[1], c.importance) for c in controls])
         self._prices = np.where(np.isnan(targets), 0, importance / importance.min())
-        self.misses = np.nan_to_num(copies @ self._counts - targets)
+        self._misses = np.nan_to_num(copies @ self._counts - targets)
 
-    def mend(self, zone: int, cell: int) -> bool:
-        """Make one exchange that brings the cell nearer its target, if any gains."""
-        sign = np.sign(self.misses[zone, cell])
-        gaps = sign * (self.misses[zone, cell] - self.misses[:, cell])
+    def sweep(self, *, may_tie: bool) -> bool:
+        """Try to mend each cell that is missed. Says whether anything changed."""
+        has_changed = False
+        for zone, cell in np.argwhere(abs(self._misses) > 0.5).tolist():
+            while abs(self._misses[zone, cell]) > 0.5 and self._mend(zone, cell, may_tie):
+                has_changed = True
+                if may_tie:
+                    break
+        return has_changed
+
+    def _mend(self, zone: int, cell: int, may_tie: bool) -> bool:
+        sign = np.sign(self._misses[zone, cell])
+        gaps = sign * (self._misses[zone, cell] - self._misses[:, cell])
         # The zone whose misses are most nearly the opposite can mend other cells at once.
-        partners = np.lexsort((self.misses @ self.misses[zone], -gaps))[:_PARTNERS]
+        partners = np.lexsort((self._misses @ self._misses[zone], -gaps))[:_PARTNERS]
         return any(
-            self._trade(*((zone, other) if sign > 0 else (other, zone)), cell)
+            self._trade(*((zone, other) if sign > 0 else (other, zone)), cell, may_tie)
             for other in partners[gaps[partners] > 0]
         )
 
-    def _trade(self, giver: int, taker: int, cell: int) -> bool:
+    def _trade(self, giver: int, taker: int, cell: int, may_tie: bool) -> bool:
         is_inside = self._counts[:, cell] > 0
         given, dear_given = self._offers(giver, taker, is_inside)
         taken, dear_taken = self._offers(taker, giver, ~is_inside)
@@ -70,23 +79,23 @@ class _Market:
             return False
         pair = [giver, taker]
         prices = self._prices[pair].sum(axis=0)
-        slope = 2 * np.subtract(*(self._prices[pair] * self.misses[pair]))
+        slope = 2 * np.subtract(*(self._prices[pair] * self._misses[pair]))
         out, back = self._counts[given], self._counts[taken]
         change = np.add.outer(out**2 @ prices - out @ slope, back**2 @ prices + back @ slope)
         change -= 2 * (out * prices) @ back.T
         # Whatever the order of a matrix product's sums, the same exchange is chosen.
         change = change.round(6)
-        if change.min() > -_GAIN:
+        if change.min() > 0 or (change.min() == 0 and not may_tie):
             return False
         dear = np.where(change == change.min(), np.add.outer(dear_given, dear_taken), np.inf)
         one, other = np.unravel_index(dear.argmin(), dear.shape)
         self._copies[pair, given[one]] += [-1, 1]
         self._copies[pair, taken[other]] += [1, -1]
-        self.misses[pair] += np.outer([1, -1], back[other] - out[one]) * (self._prices[pair] > 0)
+        self._misses[pair] += np.outer([1, -1], back[other] - out[one]) * (self._prices[pair] > 0)
         return True
 
     def _offers(self, giver: int, taker: int, is_wanted: np.ndarray) -> tuple[Ints, Floats]:
-        """The types that can move, and how far each move would take the zones from their weights."""
+        """The types that can move, and how far each would take the zones from their weights."""
         copies, weights = self._copies, self._weights
         types = np.flatnonzero(is_wanted & (copies[giver] > 0) & (weights[taker] > 0))
         if len(types) > _CANDIDATES:

@@ -22,7 +22,9 @@ def draw_levels(problem: Problem, weights: Floats, rng: np.random.Generator) -> 
     group = np.unique(np.column_stack([*parents.values()]), axis=0, return_inverse=True)[1].ravel()
     coarse = merged(problem, group)
     if len(coarse.totals) == len(group) and _count_parents(coarse) == len(parents):
-        # Levels that cross have no top. The finest is left to the weights.
+        # Levels that cross have no top. To keep a table, the finest is left to the weights.
+        if not any(_lists_every_type(problem, problem.controls[number]) for number in parents):
+            return draw(problem, weights, rng, aim_at_fit=True)
         finest = max(parents, key=lambda number: len(np.unique(parents[number])))
         others = problem.controls[:finest] + problem.controls[finest + 1 :]
         return draw_levels(replace(problem, controls=others), weights, rng)
