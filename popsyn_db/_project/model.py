@@ -135,6 +135,7 @@ class Cells(Records):
 
 
 class Households(Cells):
+    id: Columns = ()  # a sample needs one
     sums: dict[Text, Text] = Field(default_factory=dict)  # over each household's persons
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._problem import Control, Floats, Ints
+from popsyn_db.core._problem import Bools, Control, Floats, Ints
 
 _PARTNERS = 12  # zones tried for one cell
 _CANDIDATES = 256  # types that a zone offers at a time
@@ -67,17 +67,17 @@ class _Market:
         # The zone whose misses are most nearly the opposite can mend other cells at once.
         partners = np.lexsort((self._misses @ self._misses[zone], -gaps))[:_PARTNERS]
         return any(
-            self._trade(*((zone, other) if sign > 0 else (other, zone)), cell, may_tie)
+            self._trade([zone, other] if sign > 0 else [other, zone], cell, may_tie)
             for other in partners[gaps[partners] > 0]
         )
 
-    def _trade(self, giver: int, taker: int, cell: int, may_tie: bool) -> bool:
+    def _trade(self, pair: list[int], cell: int, may_tie: bool) -> bool:
+        giver, taker = pair
         is_inside = self._counts[:, cell] > 0
         given, dear_given = self._offers(giver, taker, is_inside)
         taken, dear_taken = self._offers(taker, giver, ~is_inside)
         if not len(given) or not len(taken):
             return False
-        pair = [giver, taker]
         prices = self._prices[pair].sum(axis=0)
         slope = 2 * np.subtract(*(self._prices[pair] * self._misses[pair]))
         out, back = self._counts[given], self._counts[taken]
@@ -94,12 +94,12 @@ class _Market:
         self._misses[pair] += np.outer([1, -1], back[other] - out[one]) * (self._prices[pair] > 0)
         return True
 
-    def _offers(self, giver: int, taker: int, is_wanted: np.ndarray) -> tuple[Ints, Floats]:
+    def _offers(self, giver: int, taker: int, is_wanted: Bools) -> tuple[Ints, Floats]:
         """The types that can move, and how far each would take the zones from their weights."""
         copies, weights = self._copies, self._weights
         types = np.flatnonzero(is_wanted & (copies[giver] > 0) & (weights[taker] > 0))
         if len(types) > _CANDIDATES:
             types = self._rng.choice(types, _CANDIDATES, replace=False)
-        pair = np.ix_([giver, taker], types)
+        pair = np.ix_(np.array([giver, taker]), types)
         rise = 1 + 2 * (copies[pair] - weights[pair]) * [[-1], [1]]
         return types, (rise / np.sqrt(weights[pair] + 0.1)).sum(axis=0)

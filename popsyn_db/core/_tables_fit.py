@@ -49,13 +49,14 @@ def _all_levels(problem: Problem) -> Marginals:
         )
         for c in sorted(problem.controls, key=lambda c: (c.importance, c.geography is None))
     ]
-    parts.append((zones, np.ones((len(problem.prior), 1)), problem.totals[:, None], np.inf))
+    totals = problem.totals[:, None].astype(np.float64)
+    parts.append((zones, np.ones((len(problem.prior), 1)), totals, np.inf))
     columns = [
         sparse.kron(sparse.eye_array(len(targets), format="csr")[geography], counts, format="csc")
         for geography, counts, targets, _ in parts
     ]
     return Marginals(
         sparse.hstack(columns, format="csc"),
-        np.concatenate([targets.ravel() for _, _, targets, _ in parts])[None].astype(np.float64),
+        np.concatenate([targets.ravel() for _, _, targets, _ in parts])[None],
         np.concatenate([np.full(targets.size, importance) for _, _, targets, importance in parts]),
     )
