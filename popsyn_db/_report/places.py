@@ -58,8 +58,12 @@ def moves(before: Run, after: Run) -> pd.DataFrame:
     moved = np.zeros(len(ids))
     for first, second in _pairs(before, after):
         if not second.is_sum:
-            a, b = (np.nan_to_num(_rows(c, c.result, ids, second)) for c in (first, second))
-            moved += np.abs(b - a)[:, second.categories.isin(first.categories)].sum(axis=1)
+            # A zone that a run lacks holds nobody; a cell that a run lacks is unknown.
+            a, b = (
+                np.where(ids.isin(run.zones.index)[:, None], _rows(c, c.result, ids, second), 0)
+                for run, c in ((before, first), (after, second))
+            )
+            moved += np.nansum(np.abs(b - a)[:, second.categories.isin(first.categories)], axis=1)
     return (new - old).assign(moved=moved)
 
 
