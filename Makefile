@@ -27,7 +27,7 @@ bench: .venv/installed-dev
 
 .venv/installed: pyproject.toml constraints.txt .venv/made
 	@echo "Installing popsyn and its dependencies into .venv; the first time takes a minute or so."
-	$(INSTALL) --editable .
+	$(INSTALL) --editable '.[geo]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt .venv/made

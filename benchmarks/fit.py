@@ -5,10 +5,10 @@ from pathlib import Path
 
 from benchmarks import survey
 from benchmarks.cases import project_of, score
+from benchmarks.markdown import print_table
 from benchmarks.measure import Cost
 from benchmarks.ours import compile_seconds, run_popsyn, warm_up
 from benchmarks.peer import install_peer, run_peer
-from benchmarks.report import print_table
 
 CASES = (
     *("calm", "region", "region:entropy", "region-seed-1", "blocks"),

@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cases import ROOT, WORK
+from benchmarks.markdown import print_table
 from benchmarks.measure import measure
 from benchmarks.ours import environment
-from benchmarks.report import print_table
 
 FORMS = ("csv", "zip", "gz", "parquet")
 _DISTINCT_ROWS = 5000

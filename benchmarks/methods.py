@@ -3,8 +3,8 @@
 import argparse
 
 from benchmarks.cases import project_of, score
+from benchmarks.markdown import print_table
 from benchmarks.ours import run_popsyn, warm_up
-from benchmarks.report import print_table
 from popsyn_db.core._methods import METHODS
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.cases import WORK, project_of
+from benchmarks.markdown import print_table
 from benchmarks.measure import measure
 from benchmarks.ours import POPSYN, environment
-from benchmarks.report import print_table
 from tests.browser import chromium, open_report
 from tests.outlines import write_outlines
 

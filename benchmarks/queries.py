@@ -5,8 +5,8 @@ import statistics
 import time
 
 from benchmarks.cases import project_of
+from benchmarks.markdown import print_table
 from benchmarks.ours import RUN, run_popsyn, warm_up
-from benchmarks.report import print_table
 from popsyn_db._db import embedded
 from popsyn_db._db.connection import connect
 

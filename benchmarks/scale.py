@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from benchmarks.cases import WORK, project_of
+from benchmarks.markdown import print_table
 from benchmarks.ours import RUN, run_popsyn, warm_up
-from benchmarks.report import print_table
 from popsyn_db._db import embedded
 from popsyn_db._db.binary_copy import Values, copy_in
 from popsyn_db._db.connection import connect

@@ -32,6 +32,10 @@ def choose_method(project: Project, controls: list[CompiledControl], findings: F
     unread = [f"options.{key}" for key in project.options.given if key not in METHODS[name].options]
     message = f"The method {name} has no such options, so these change nothing."
     findings.add("warning", "method", message, len(unread), unread)
+    if not METHODS[name].fits_persons:
+        unfitted = [f"controls.{control.name}" for control in controls if control.is_of_members]
+        message = f"The method {name} only measures controls of persons. ipu and entropy fit them."
+        findings.add("warning", "method", message, len(unfitted), unfitted)
     return name
 
 

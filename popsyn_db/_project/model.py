@@ -1,14 +1,11 @@
 """The tables and keys of a project file."""
 
 import math
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     StrictStr,
@@ -16,7 +13,15 @@ from pydantic import (
     model_validator,
 )
 
-from popsyn_db._columns import MAX_NAME_BYTES
+from popsyn_db._project.kinds import (
+    Columns,
+    LevelName,
+    OptionalColumns,
+    RunName,
+    Text,
+    Values,
+    filled,
+)
 from popsyn_db._project.source import Source
 from popsyn_db.core._options import Options
 
@@ -25,71 +30,7 @@ MAX_CELLS = 10_000
 MAX_COMBINATIONS = 100_000
 MAX_SEED = 2**63 - 1
 
-_OUR_SCHEMAS = ("public", "information_schema", "popsyn", "popsyn_queue")
-_VIEW_COLUMNS = ("household_id", "zone", "sample_id", "borrowed", "group_quarters")
 _FROZEN = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
-
-
-def _filled(text: str) -> str:
-    if not text.strip():
-        raise ValueError("is empty")
-    return text
-
-
-def _as_list(value: Any) -> Any:
-    if not isinstance(value, str | list | tuple):
-        raise ValueError("must be a column's name in quotes, or a list of them")
-    return [value] if isinstance(value, str) else value
-
-
-def _some(columns: tuple[str, ...]) -> tuple[str, ...]:
-    if not columns:
-        raise ValueError("must name at least one column")
-    return columns
-
-
-def _sql_name(name: str) -> str:
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
-        raise ValueError("must not hold tabs, line breaks or other control characters")
-    if (size := len(name.encode())) > MAX_NAME_BYTES:
-        raise ValueError(f"is {size} bytes long, and PostgreSQL keeps {MAX_NAME_BYTES}. Shorten it")
-    return name
-
-
-def _run_name(name: str) -> str:
-    if name in _OUR_SCHEMAS or name.startswith("pg_"):
-        raise ValueError(
-            f"a run gets a schema of its name, and {name!r} is kept for PostgreSQL or popsyn. "
-            "Choose another"
-        )
-    return name
-
-
-def _level_name(name: str) -> str:
-    if name.lower() in _VIEW_COLUMNS:
-        raise ValueError(
-            f"a level gets a column in the households view, which has {name.lower()!r} already. "
-            "Give the level another name"
-        )
-    return name
-
-
-def _values_of_a_column(values: Any) -> Any:
-    kinds = {type(value) for value in values} if isinstance(values, list | tuple) else set()
-    if not kinds or not (kinds <= {int, float} or kinds == {str}):
-        raise ValueError("must be a list of numbers, or of texts in quotes")
-    if any(not v.strip() if isinstance(v, str) else not math.isfinite(v) for v in values):
-        raise ValueError("must not list an empty text, nan or inf")
-    if len(set(values)) < len(values):
-        raise ValueError("lists a value twice")
-    return values
-
-
-Values = Annotated[tuple[Any, ...], BeforeValidator(_values_of_a_column)]
-Text = Annotated[StrictStr, AfterValidator(_filled)]
-OptionalColumns = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
-Columns = Annotated[OptionalColumns, AfterValidator(_some)]
-LevelName = Annotated[Text, AfterValidator(_sql_name), AfterValidator(_level_name)]
 
 
 class Table(Source):
@@ -206,7 +147,7 @@ class Category(BaseModel):
     @classmethod
     def _from_short_form(cls, value: Any) -> Any:
         if isinstance(value, str):
-            return {"where": _filled(value)}
+            return {"where": filled(value)}
         if not isinstance(value, dict | cls):
             raise ValueError('must be a condition in quotes, or { where = "...", target = "..." }')
         return value
@@ -261,7 +202,7 @@ class Project(BaseModel):
 
     model_config = _FROZEN
 
-    name: Annotated[Text, AfterValidator(_sql_name), AfterValidator(_run_name)]
+    name: RunName
     seed: int = Field(default=0, ge=0, le=MAX_SEED, strict=True)
     method: Text = "auto"
     borrow: bool | Literal["areas"] = True

@@ -20,12 +20,12 @@ _NEGLIGIBLE = 1e-4
 
 def solve(problem: Problem, rng: np.random.Generator) -> Result:
     [fit] = fit_entropy([problem])
-    weights = _tidied(problem, fit.weights)
+    weights = tidied(problem, fit.weights)
     copies = integerize(problem, weights, rng, aim_at_fit=True)
     return measured(problem, weights, copies, fit.converged, fit.iterations)
 
 
-def _tidied(problem: Problem, weights: Floats) -> Floats:
+def tidied(problem: Problem, weights: Floats) -> Floats:
     """With nobody in cells whose target is 0, and the totals met to the last digit."""
     if problem.bounds is not None:
         return scaled_within(weights, problem.totals, problem.bounds)
@@ -115,5 +115,5 @@ def entropy(
     )
     [fit] = fit_entropy([problem])
     return EntropyResult(
-        _tidied(problem, fit.weights)[0], bool(fit.converged[0]), int(fit.iterations[0])
+        tidied(problem, fit.weights)[0], bool(fit.converged[0]), int(fit.iterations[0])
     )

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._axes import checked_marginals, incidence, listed_cells
 from popsyn_db.core._ipf_remedies import Axes, mended_seed, merged
-from popsyn_db.core._problem import Floats, Ints
+from popsyn_db.core._problem import Floats
 from popsyn_db.core._scaling import Stop, scale
 
 
@@ -84,14 +85,14 @@ def ipf(
     if threshold is not None and (zero_cells != "merge" or not threshold > 0):
         raise InputError("threshold goes with zero_cells='merge', and must be above 0.")
     table = mended_seed(as_counts(seed, "The seed"), zero_cells, region, impossible)
-    index = np.argwhere(table) if cells is None else _listed(cells, table)
+    index = np.argwhere(table) if cells is None else listed_cells(cells, table)
     filled = table > 0 if cells is None else slice(None)
-    given = _checked(marginals, index, table.shape if cells is None else None)
+    given = checked_marginals(marginals, index, table.shape if cells is None else None)
     start = table[filled]
     groups: dict[int, list[list[int]]] = {}
     if zero_cells == "merge":
         index, start, given, groups = merged(index, start, given, threshold)
-    matrix = sparse.hstack([_incidence(index, axes, m.shape) for axes, m in given.items()])
+    matrix = sparse.hstack([incidence(index, axes, m.shape) for axes, m in given.items()])
     targets = np.concatenate([m.ravel() for m in given.values()])
     scaled = scale(matrix, targets[None], start, Stop(max_iterations, tolerance))
     fitted = np.zeros(table.shape)
@@ -111,48 +112,6 @@ def ipf(
         message=message,
         merged=groups,
     )
-
-
-def _listed(cells: ArrayLike, seed: Floats) -> Ints:
-    index = as_counts(cells, "cells")
-    if index.ndim != 2 or seed.shape != index.shape[:1] or (index % 1).any():
-        raise InputError(
-            f"cells has shape {index.shape} and the seed {seed.shape}. "
-            "Give one row of whole indexes for each value of the seed."
-        )
-    return index.astype(np.int64)
-
-
-def _checked(
-    marginals: Mapping[int | Axes, ArrayLike], index: Ints, shape: Axes | None
-) -> dict[Axes, Floats]:
-    if not marginals:
-        raise InputError("There are no marginals. Give at least one, such as {0: [30, 10]}.")
-    dimensions = index.shape[1]
-    lengths = dict(enumerate(shape or ()))
-    given: dict[Axes, Floats] = {}
-    for key, values in marginals.items():
-        axes = key if isinstance(key, tuple) else (key,)
-        name = f"The marginal over axes {axes}"
-        if len(set(axes) & set(range(dimensions))) != len(axes) or axes in given:
-            raise InputError(f"{name} must be given once, with axes from 0 to {dimensions - 1}.")
-        given[axes] = targets = as_counts(values, name, may_be_free=True)
-        if targets.ndim != len(axes):
-            raise InputError(f"{name} has shape {targets.shape}. Give it one dimension an axis.")
-        for axis, length in zip(axes, targets.shape, strict=True):
-            needed = max(lengths.setdefault(axis, length), index[:, axis].max(initial=-1) + 1)
-            if length != needed:
-                raise InputError(f"{name} has {length} targets along axis {axis}. Give {needed}.")
-    return given
-
-
-def _incidence(index: Ints, axes: Axes, shape: Axes) -> sparse.csr_array:
-    """Listed cells × the marginal's targets."""
-    column = np.zeros(len(index), np.int64)
-    for axis, length in zip(axes, shape, strict=True):
-        column = column * length + index[:, axis]
-    entries = np.ones(len(index)), (np.arange(len(index)), column)
-    return sparse.csr_array(entries, shape=(len(index), int(np.prod(shape))))
 
 
 def _disagreement(

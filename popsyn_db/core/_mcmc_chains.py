@@ -7,9 +7,10 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._mcmc_kernel import walk
+from popsyn_db.core._options import MOST_CHAINS
 from popsyn_db.core._problem import Bools, Floats, Ints
 
-CHAINS, _MOST_CHAINS = 4, 64
+CHAINS = 4
 # Chains count as converged at the usual bar, but go on for the lower one: shares need it.
 _CONVERGED, _AIM = 1.01, 1.001
 _DOUBLINGS = 4
@@ -56,8 +57,8 @@ def run_chains(
     Args:
         categories: States × categories, 0 or 1: what the chains are compared in.
     """
-    if not isinstance(chains, int | np.integer) or not 2 <= chains <= _MOST_CHAINS:
-        raise InputError(f"chains is {chains!r}. Give a whole number from 2 to {_MOST_CHAINS}.")
+    if not isinstance(chains, int | np.integer) or not 2 <= chains <= MOST_CHAINS:
+        raise InputError(f"chains is {chains!r}. Give a whole number from 2 to {MOST_CHAINS}.")
     lines, weights = _laid_out(moves.lines), np.ascontiguousarray(moves.weights)
     size = weights.shape[1]
     states = np.resize(rng.permutation(size), chains).astype(np.int64)

@@ -19,6 +19,7 @@ class Method:
         takes_sums: Whether controls may add a value.
         takes_bounds: Whether the weights may have bounds.
         fits_tables: Whether it fits joint tables, whose zero cells borrow from the region.
+        fits_persons: Whether it fits the controls of persons in households.
         needs_persons: Whether it has nothing to do without controls of persons in households.
         draws_members: Whether it fills households with persons of other sample households.
         takes_sample: Whether it can start from microdata.
@@ -31,6 +32,7 @@ class Method:
     takes_sums: bool = False
     takes_bounds: bool = False
     fits_tables: bool = False
+    fits_persons: bool = True
     needs_persons: bool = False
     draws_members: bool = False
     takes_sample: bool = True
@@ -77,7 +79,9 @@ METHODS: dict[str, Method] = {
         takes_bounds=True,
         options=("integerize",),
     ),
-    "beckman": Method("_beckman:solve", fits_tables=True, options=(*_OF_IPF, "replacement")),
+    "beckman": Method(
+        "_beckman:solve", fits_tables=True, fits_persons=False, options=(*_OF_IPF, "replacement")
+    ),
     "conditional-mc": Method(
         "_conditional_mc:solve",
         fits_tables=True,

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal
 
+MOST_CHAINS = 64
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -22,8 +24,8 @@ class Options:
     chains: int | None = None
 
     def __post_init__(self) -> None:
-        if self.chains is not None and not 2 <= self.chains <= 64:
-            raise ValueError(f"chains is {self.chains}. Give a whole number from 2 to 64")
+        if self.chains is not None and not 2 <= self.chains <= MOST_CHAINS:
+            raise ValueError(f"chains must be from 2 to {MOST_CHAINS}")
         if self.min_cell is not None and not 0 <= self.min_cell < math.inf:
             raise ValueError("min_cell must be a finite number of 0 or more")
 

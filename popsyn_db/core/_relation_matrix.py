@@ -9,7 +9,7 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
-from popsyn_db.core._entropy import _tidied
+from popsyn_db.core._entropy import tidied
 from popsyn_db.core._entropy_fit import fit_entropy
 from popsyn_db.core._integerize import integerize
 from popsyn_db.core._joint_tables import Marginals, seed_weights
@@ -68,7 +68,7 @@ def _as_households(
     [fit] = fit_entropy([matrix])
     compositions, composition_of = _distinct(entries[:, controls[-1].cells])
     in_composition = sparse.eye_array(len(compositions), format="csr")[composition_of]
-    targets = _tidied(matrix, fit.weights) @ in_composition
+    targets = tidied(matrix, fit.weights) @ in_composition
     targets[np.isnan(control.targets).all(axis=1)] = np.nan
     return in_composition[entry_of], targets
 

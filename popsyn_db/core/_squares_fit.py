@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._entropy import _tidied
+from popsyn_db.core._entropy import tidied
 from popsyn_db.core._entropy_fit import fit_entropy
 from popsyn_db.core._problem import Bools, Floats, Ints, Problem, record_units
 from popsyn_db.core._squares_descent import descend
@@ -35,7 +35,7 @@ def fit_squares(problem: Problem, cell_of: Ints, objective: Objective, least: fl
     )
     floors, has_room = _floors(problem, in_cell, least)
     rest = _above(problem, floors)
-    weights = _tidied(rest, fit_entropy([rest])[0].weights)
+    weights = tidied(rest, fit_entropy([rest])[0].weights)
 
     converged, iterations = has_room, np.zeros(len(weights), np.int64)
     for zone in np.flatnonzero(weights.any(axis=1)):

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
-from popsyn_db.core._ipf import Axes, _checked, _incidence, _listed
+from popsyn_db.core._axes import checked_marginals, incidence, listed_cells
+from popsyn_db.core._ipf_remedies import Axes
 from popsyn_db.core._problem import Control, Floats, Ints, Problem
 from popsyn_db.core._squares_fit import fit_squares
 from popsyn_db.core._squares_objective import OBJECTIVES, Objective, number_rows
@@ -77,7 +78,7 @@ def least_squares(
     table = as_counts(sample, "The sample")
     if not table.ndim or not table.any():
         raise InputError("The sample is empty. Give a table with a count above 0.")
-    index = np.argwhere(np.ones(table.shape)) if cells is None else _listed(cells, table)
+    index = np.argwhere(np.ones(table.shape)) if cells is None else listed_cells(cells, table)
     if number_rows(index).max() + 1 < len(index):
         raise InputError("cells lists a cell twice. List each once, with the sum of its counts.")
     if objective not in OBJECTIVES:
@@ -87,8 +88,8 @@ def least_squares(
         raise InputError("total must be one number above 0, and min_cell one number.")
 
     shape, factor = table.shape if cells is None else None, _RECORDS / float(size)
-    given = _checked(marginals, index, shape) if marginals else {}
-    parts = [(_incidence(index, a, m.shape), m.ravel() * factor, False) for a, m in given.items()]
+    given = checked_marginals(marginals, index, shape) if marginals else {}
+    parts = [(incidence(index, a, m.shape), m.ravel() * factor, False) for a, m in given.items()]
     for axis, pair in (means or {}).items():
         values, mean = _mean(axis, pair, index, shape)
         parts.append((sparse.csr_array(values[:, None]), np.array([mean * _RECORDS]), True))

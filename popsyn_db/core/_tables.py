@@ -9,8 +9,9 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._axes import checked_marginals, incidence
 from popsyn_db.core._integerize import integerize
-from popsyn_db.core._ipf import Axes, _checked, _incidence
+from popsyn_db.core._ipf_remedies import Axes
 from popsyn_db.core._measures import measured
 from popsyn_db.core._problem import Control, Floats, Ints, Problem, Result
 from popsyn_db.core._shares import Pieces, Share
@@ -113,8 +114,8 @@ def _as_problem(table: Floats, totals: Ints, marginals: Mapping[int | Axes, Arra
                 f"The marginal over {key} has shape {targets.shape}. Give it a row for each of "
                 f"the {len(totals)} zones."
             )
-        [axes] = _checked({key: targets[0]}, index, table.shape)
-        blocks.append(_incidence(index, axes, targets.shape[1:]))
+        [axes] = checked_marginals({key: targets[0]}, index, table.shape)
+        blocks.append(incidence(index, axes, targets.shape[1:]))
         first = controls[-1].cells.stop
         cells, flat = slice(first, first + targets[0].size), targets.reshape(len(totals), -1)
         controls.append(Control(name=str(key), of="households", cells=cells, targets=flat))

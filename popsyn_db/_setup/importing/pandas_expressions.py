@@ -19,6 +19,7 @@ _SIGNS = {ast.Eq: "=", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">",
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 _ARITHMETIC |= {ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 _CONSTANTS = {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan}
+_RANGE_ENDS = range(-10_000, 10_001)
 
 _Calls = dict[str, Callable[..., Term]]
 _MISSING: _Calls = {
@@ -149,7 +150,7 @@ class _Translator:
                 return [self.term(item) for item in items]
             case ast.Call(ast.Name("range"), [_] | [_, _] as arguments, []):
                 ends = [self.term(argument).constant for argument in arguments]
-                whole: list[int] = [e for e in ends if isinstance(e, int) and abs(e) <= 10_000]
+                whole = [int(e) for e in ends if isinstance(e, int | float) and e in _RANGE_ENDS]
                 if len(whole) == len(ends):
                     return [constant(number) for number in range(*whole)]
         raise _unknown(node)
