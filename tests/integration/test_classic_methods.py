@@ -57,7 +57,9 @@ def test_each_remedy_treats_what_the_area_lacks_in_its_own_way(town, method):
 
     assert run_with(town, method, "merge") == {"house": 60, "flat": 40}
     assert town.value("select count(*) from town.households where borrowed") == 0
-    [warning] = town.warnings()
+    unfitted = town.warnings("method")
+    assert ["controls.people" in one for one in unfitted] == [True] * (method == "beckman")
+    [warning] = set(town.warnings()) - set(unfitted)
     assert "merged" in warning and "boat + flat" in warning
 
 
