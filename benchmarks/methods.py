@@ -14,6 +14,7 @@ def main() -> None:
     warm_up()
     project, rows = project_of("small"), []
     for method in parser.parse_args().methods:
+        run_popsyn(project, "--method", method)  # some compile a kernel on first use
         run = run_popsyn(project, "--method", method)
         scored = score(project, run.households())
         rows.append(
