@@ -15,7 +15,9 @@ services:
   database:
     image: postgres:17
     restart: unless-stopped
-    command: -c shared_buffers=1GB -c max_wal_size=8GB -c client_connection_check_interval=1s
+    command: >-
+      -c max_connections=300 -c shared_buffers=1GB -c max_wal_size=8GB
+      -c client_connection_check_interval=1s
     shm_size: 1gb
     environment:
       POSTGRES_USER: popsyn

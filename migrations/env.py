@@ -7,6 +7,7 @@ from alembic import context
 
 from popsyn_db._db.connection import URL_VARIABLE, plain_connection
 from popsyn_db._db.models import metadata
+from popsyn_db._db.queries import query
 
 
 def is_modelled(name: str | None, kind: str, parents: object) -> bool:
@@ -20,6 +21,8 @@ def open_connection() -> object:
     conn = plain_connection(context.config.attributes.get("url") or os.environ[URL_VARIABLE])
     # With a role named popsyn, the default path would hide our schema's name from Alembic.
     conn.execute("set search_path = pg_catalog")
+    # What an administrator's upgrade adds must belong to the owner of the rest.
+    conn.execute(query("database.become_schema_owner"))
     conn.autocommit = False
     return conn
 

@@ -36,3 +36,8 @@ alter table {child}
     add check (version_id = {version}),
     inherit {parent};
 comment on table {child} is {comment};
+
+-- name: become_schema_owner
+select set_config('role', pg_get_userbyid(nspowner), false)
+from pg_namespace
+where nspname = 'popsyn' and pg_has_role(nspowner, 'member');

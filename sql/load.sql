@@ -54,6 +54,8 @@ order by a.attnum;
 
 -- name: reading_settings
 -- Values print alike on every server, and a view's functions find their tables but change none.
+-- All submissions wait while this one does, so it waits only briefly.
+set local lock_timeout = '10s';
 set local datestyle = 'ISO';
 set local intervalstyle = 'postgres';
 set local timezone = 'UTC';

@@ -5,7 +5,7 @@
 select string_agg(substring(array_send(array[{values}]) from 21), '' order by _row) from {table};
 
 -- name: ids
-select _row as line, {id} as id from {table} order by _row;
+select _row as line, {id} as id from {table} r order by _row;
 
 -- name: households
 (select * from {households} where not _resident)

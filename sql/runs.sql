@@ -14,12 +14,15 @@ comment on schema {schema} is {mark};
 insert into popsyn.runs (name) select {name} on conflict (name) do nothing;
 
 -- name: reusable_version
--- The published version, or one that is not finished yet, with these inputs and settings.
+-- With these inputs and settings: the published version, or the newest if it is not finished.
 select v.id, v.state
 from popsyn.versions v
 join popsyn.runs r on r.id = v.run_id
 where r.name = {name} and v.fingerprint = {fingerprint}
-    and (v.number = r.published or (v.state <> 'finished' and v.release = {release}))
+    and (v.number = r.published or (
+        v.number = r.last_number and v.state <> 'finished' and v.release = {release}
+        and v.base is not distinct from {base}
+    ))
 order by v.number = r.published desc nulls last, v.number desc
 limit 1;
 
@@ -47,7 +50,11 @@ update popsyn.versions set views = {views} where id = {version};
 update popsyn.versions
 set state = 'cancelled'
 where state = 'working' and id <> {version}
-    and run_id = (select run_id from popsyn.versions where id = {version});
+    and run_id = (select run_id from popsyn.versions where id = {version})
+returning number;
+
+-- name: working_number
+select version from popsyn.status where run = {name} and state = 'working';
 
 -- name: cancel
 update popsyn.versions

@@ -52,6 +52,15 @@ from (
     group by c.level, m.geography, c.control, c.category
 ) f
 
+-- name: parts
+from (
+    select z.zone, ({levels}::text[])[c.level] as level, z.parents[c.level] as geography,
+        c.control, c.category, f.weighted[c.cell], f.result[c.cell]
+    from {zones} z
+    join {zone_fits} f on f.zone_index = z.zone_index
+    join popsyn.cells c on c.version_id = {version} and c.level > 0
+) f
+
 -- name: zones
 from {zones} z
 join {zone_fits} f on f.zone_index = z.zone_index

@@ -8,10 +8,11 @@ from urllib.parse import quote, urlencode
 import psycopg
 import pytest
 from psycopg import sql
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import namedtuple_row
 
 from popsyn_db._db import embedded
+from popsyn_db._db.upgrade import upgrade
 from tests.region import Region
 
 
@@ -45,9 +46,22 @@ def server_url(tmp_path_factory):
 
 
 @pytest.fixture
-def database_url(server_url):
-    """A new, empty database, reached as its owner, who is no superuser."""
-    yield from _new_database(server_url)
+def database_url(server_url, request):
+    """A new database, reached as its owner, who is no superuser. Empty, unless `town` needs it."""
+    has_tables = "town" in request.fixturenames
+    yield from _new_database(
+        server_url, request.getfixturevalue("migrated") if has_tables else None
+    )
+
+
+@pytest.fixture(scope="session")
+def migrated(server_url):
+    """The name of a database to copy, which is several times quicker than migrating each."""
+    for url in _new_database(server_url):
+        upgrade(url)
+        name = conninfo_to_dict(url)["dbname"]
+        _administer(server_url, ["ALTER DATABASE {0} OWNER TO CURRENT_USER"], sql.Identifier(name))
+        yield name
 
 
 @pytest.fixture(scope="module")
@@ -77,19 +91,25 @@ def shared():
     return folder
 
 
-def _new_database(server_url):
+def _new_database(server_url, template=None):
     name, password = f"popsyn_test_{secrets.token_hex(6)}", secrets.token_hex(16)
     parts = conninfo_to_dict(server_url)
     address = {key: parts[key] for key in parts.keys() - {"user", "password", "dbname"}}
-
-    def administer(*statements):
-        with psycopg.connect(server_url, autocommit=True) as admin:
-            for statement in statements:
-                admin.execute(sql.SQL(statement).format(sql.Identifier(name), password))
-
-    administer(
+    values = sql.Identifier(name), password, sql.Identifier(template or "template0")
+    making = [
         "CREATE ROLE {0} LOGIN PASSWORD {1} ROLE CURRENT_USER",
-        "CREATE DATABASE {0} OWNER {0} TEMPLATE template0 ENCODING 'UTF8'",
-    )
+        "CREATE DATABASE {0} OWNER {0} TEMPLATE {2} ENCODING 'UTF8'",
+    ]
+    _administer(server_url, making, *values)
+    if template:
+        _administer(
+            make_conninfo(server_url, dbname=name), ["REASSIGN OWNED BY {2} TO {0}"], *values
+        )
     yield f"postgresql://{name}:{password}@/{name}?{urlencode(address, quote_via=quote)}"
-    administer("DROP DATABASE {0} WITH (FORCE)", "DROP ROLE {0}")
+    _administer(server_url, ["DROP DATABASE {0} WITH (FORCE)", "DROP ROLE {0}"], *values)
+
+
+def _administer(url, statements, *values):
+    with psycopg.connect(url, autocommit=True) as admin:
+        for statement in statements:
+            admin.execute(sql.SQL(statement).format(*values))

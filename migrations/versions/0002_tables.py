@@ -216,39 +216,6 @@ def upgrade() -> None:
         comment="Samples, filtered and with derived columns, in sample_households_N and sample_persons_N.",
     )
     op.create_table(
-        "schedules",
-        sa.Column("run", sa.Text(), nullable=False, comment="The run's name."),
-        sa.Column("cron", sa.Text(), nullable=False, comment="When it is due, in UTC."),
-        sa.Column(
-            "project",
-            postgresql.JSON(astext_type=sa.Text()),
-            nullable=False,
-            comment="The project file's settings, in their order.",
-        ),
-        sa.Column(
-            "folder",
-            sa.Text(),
-            nullable=False,
-            comment="The folder that the project's paths are relative to.",
-        ),
-        sa.Column(
-            "last_due",
-            postgresql.TIMESTAMP(timezone=True),
-            nullable=True,
-            comment="When it last came due.",
-        ),
-        sa.Column(
-            "outcome",
-            sa.Text(),
-            nullable=True,
-            comment="begun, unchanged, failed, or the version that it made.",
-        ),
-        sa.Column("failure", sa.Text(), nullable=True, comment="Why it last failed."),
-        sa.PrimaryKeyConstraint("run"),
-        schema="popsyn",
-        comment="Projects that workers submit by the clock.",
-    )
-    op.create_table(
         "shares",
         sa.Column("version_id", sa.Integer(), nullable=False, comment="The version, in versions."),
         sa.Column("unit", sa.Integer(), nullable=False, comment="The unit."),
@@ -752,6 +719,43 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("version_id", "position"),
         schema="popsyn",
         comment="What the checks of a version's inputs found, worst first.",
+    )
+    op.create_table(
+        "schedules",
+        sa.Column("run", sa.Text(), nullable=False, comment="The run's name."),
+        sa.Column("cron", sa.Text(), nullable=False, comment="When it is due, in UTC."),
+        sa.Column(
+            "project",
+            postgresql.JSON(astext_type=sa.Text()),
+            nullable=False,
+            comment="The project file's settings, in their order.",
+        ),
+        sa.Column(
+            "folder",
+            sa.Text(),
+            nullable=False,
+            comment="The folder that the project's paths are relative to.",
+        ),
+        sa.Column(
+            "last_due",
+            postgresql.TIMESTAMP(timezone=True),
+            nullable=True,
+            comment="When it last came due.",
+        ),
+        sa.Column(
+            "outcome", sa.Text(), nullable=True, comment="begun, submitted, unchanged or failed."
+        ),
+        sa.Column(
+            "version_id",
+            sa.Integer(),
+            nullable=True,
+            comment="The version that has the inputs as it last read them.",
+        ),
+        sa.Column("failure", sa.Text(), nullable=True, comment="Why it last failed."),
+        sa.ForeignKeyConstraint(["version_id"], ["popsyn.versions.id"], ondelete="SET NULL"),
+        sa.PrimaryKeyConstraint("run"),
+        schema="popsyn",
+        comment="Projects that workers submit by the clock.",
     )
     op.create_table(
         "units",

@@ -65,6 +65,8 @@ def grant(
 ) -> None:
     """Set up a reader or a worker role. Its password, if any, comes from POPSYN_ROLE_PASSWORD."""
     from popsyn_db._db import access
+    from popsyn_db._db.connection import connect, given_url
+    from popsyn_db._db.upgrade import stored_revision
     from popsyn_db._publish.publish import is_our_schema
     from popsyn_db._status import run_names
 
@@ -72,6 +74,11 @@ def grant(
     password = os.environ.get(access.PASSWORD_VARIABLE)
     if not (reader or worker) or (reader and worker and password):
         raise InputError("Name a role with --reader or --worker; with a password, one at a time.")
+    if given := given_url(database_url):
+        # An administrator who grants must not become the owner by making the tables.
+        with connect(given) as conn:
+            if stored_revision(conn) is None:
+                raise InputError("Run `popsyn db upgrade` first, as the tables' future owner.")
     with database(database_url) as (_, conn):
         runs = [run for run in run_names(conn) if is_our_schema(conn, run)]
         for kind, name in roles.items():

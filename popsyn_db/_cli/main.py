@@ -105,5 +105,9 @@ def main() -> None:
 
         if not isinstance(error, psycopg.Error):
             raise
-        logger.error("PostgreSQL says: %s", error)
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            cause = error.diag.message_primary
+            logger.error("This role may not do that (%s). Connect as one that may.", cause)
+        else:
+            logger.error("PostgreSQL says: %s", error)
         sys.exit(1)

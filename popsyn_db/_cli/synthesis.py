@@ -80,8 +80,14 @@ def run(
     if done["group_quarters"]:
         made += f", with {counted(done['group_quarters'], 'resident')} of group quarters,"
     made = made if settings.draw else f"weights for {made}"
+    zones = counted(done["zones"], "zone")
+    made = (
+        f"{made.rstrip(',')}, after repopulating {zones}"
+        if settings.repopulate
+        else f"{made} in {zones}"
+    )
     print(
-        f"{done['run']} version {done['version']}: {made} in {counted(done['zones'], 'zone')}, "
+        f"{done['run']} version {done['version']}: {made}, "
         f"by {done['method']}. Total absolute error: {figure(done['error'])}."
     )
 

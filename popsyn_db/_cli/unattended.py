@@ -83,7 +83,7 @@ def list_(as_json: options.Json = False, database_url: options.DatabaseUrl = Non
     if as_json:
         print(json.dumps(listed, indent=2, default=datetime.isoformat))
     elif listed:
-        keys = ["run", "cron", "next_due", "last_due", "outcome", "failure"]
+        keys = ["run", "cron", "next_due", "last_due", "outcome", "version", "state", "failure"]
         print_table(keys, ([str(one[key] or "") for key in keys] for one in listed))
     else:
         tell("No schedules.")

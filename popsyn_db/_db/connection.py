@@ -27,9 +27,10 @@ def given_url(url: str | None) -> str | None:
         parts = conninfo_to_dict(url)
     except psycopg.ProgrammingError:
         parts = None  # libpq's message would repeat the password
-    # An unescaped @ or / in a password moves part of it into the host or port.
+    # An unescaped @ or / in a password moves part of it into the host, port or database.
     if (
         parts is None
+        or re.match(r"postgres(ql)?://[^/?@]*:[^/?@]*/[^?]*@", url)
         or "@" in str(parts.get("host", "")).partition("/")[0]
         or not re.fullmatch(r"[\d,]*", str(parts.get("port", "")))
     ):
@@ -42,7 +43,7 @@ def given_url(url: str | None) -> str | None:
 
 def without_password(url: str) -> str:
     parts = conninfo_to_dict(url)
-    if parts.pop("password", None) is None:
+    if not [parts.pop(key) for key in ("password", "sslpassword") if key in parts]:
         return url
     database = quote(str(parts.pop("dbname", "")), safe="")
     return f"postgresql:///{database}?{urlencode(parts, quote_via=quote)}"

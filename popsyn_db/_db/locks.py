@@ -1,5 +1,7 @@
 """Advisory locks. PostgreSQL frees them the moment their holder dies, so nobody waits one out."""
 
+import logging
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,10 +16,17 @@ UPGRADE: Key = (BASE, 0)
 SUBMIT: Key = (BASE, 1)
 RESCUE: Key = (BASE, 2)
 
+logger = logging.getLogger("popsyn")
+
 
 def of_step(version: int, step: int) -> Key:
     """Held by the worker that is doing a unit of the version, or publishing it."""
     return BASE + version, step
+
+
+def of_schedule(run: str) -> Key:
+    """Held by the worker that is submitting the run's project."""
+    return BASE - 1, zlib.crc32(run.encode()) >> 1
 
 
 def try_for_session(conn: Connection, key: Key) -> bool:
@@ -30,6 +39,8 @@ def try_for_transaction(conn: Connection, key: Key) -> bool:
 
 
 def for_transaction(conn: Connection, key: Key) -> None:
+    if key == SUBMIT and not try_for_transaction(conn, key):
+        logger.info("Waiting for another popsyn command that is loading or changing runs.")
     execute(conn, "database.lock_for_transaction", high=key[0], low=key[1])
 
 

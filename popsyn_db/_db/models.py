@@ -156,7 +156,13 @@ _table(
     _column("project", JSON, "The project file's settings, in their order."),
     _column("folder", Text, "The folder that the project's paths are relative to."),
     _optional("last_due", _TIME, "When it last came due."),
-    _optional("outcome", Text, "begun, unchanged, failed, or the version that it made."),
+    _optional("outcome", Text, "begun, submitted, unchanged or failed."),
+    _optional(
+        "version_id",
+        Integer,
+        "The version that has the inputs as it last read them.",
+        sa.ForeignKey("versions.id", ondelete="SET NULL"),
+    ),
     _optional("failure", Text, "Why it last failed."),
 )
 _table(

@@ -35,3 +35,7 @@ def create_tables(conn: Connection, version: int) -> None:
             version=version,
             comment=f"The rows of {parent} for the version with id {version}.",
         )
+
+
+def view_name(version: int, name: str) -> str:
+    return f"version_{version}_{name}"

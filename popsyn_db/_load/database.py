@@ -91,6 +91,8 @@ class UserTable:
             with self.conn.transaction(force_rollback=True):
                 execute(self.conn, "load.reading_settings")
                 yield
+        except psycopg.errors.LockNotAvailable:
+            raise InputError(f"{self.label} is locked by another session. Try again.") from None
         except psycopg.Error as error:
             if self.conn.broken:
                 raise

@@ -7,6 +7,7 @@ from pathlib import Path
 import psycopg
 
 from popsyn_db._db.queries import Connection
+from popsyn_db._errors import InputError
 from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._load.table import Loaded, load_table
 from popsyn_db._plan.listed_values import load_values
@@ -42,6 +43,8 @@ def load_inputs(conn: Connection, project: model.Project, findings: Findings) ->
             tables[key] = _load(conn, project.folder, key, source, ids)
             for note in tables[key].notes:
                 findings.add("note", "files", note)
+    with findings.catching("files"):
+        _refuse_torn(conn, [(s.table, tables[k]) for k, s, _ in _sources(project) if s.table])
     used = {
         control.source for control in (*project.controls.values(), *project.validation.values())
     }
@@ -51,6 +54,15 @@ def load_inputs(conn: Connection, project: model.Project, findings: Findings) ->
             with findings.catching("files"):
                 marginals[key] = open_marginals(conn, spec, tables[key], key, findings)
     return Inputs(project, tables, marginals, conn)
+
+
+def _refuse_torn(conn: Connection, read: list[tuple[str, Loaded]]) -> None:
+    """Database tables are read in turn, and must not be from before and after one change."""
+    for name, loaded in read[:-1]:
+        from popsyn_db._load.database import find_table
+
+        if find_table(conn, name).digest() != loaded.sha256:
+            raise InputError(f"{name} changed while the inputs were being read. Try again.")
 
 
 @dataclass(frozen=True)

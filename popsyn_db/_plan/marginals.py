@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginal_tables import MarginalTable, Numbers
-from popsyn_db._plan.overrides import read_overridden
+from popsyn_db._plan.overrides import overrides_of, read_overridden
 from popsyn_db._plan.strays import sum_among
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Floats, Ints
@@ -35,8 +36,15 @@ def read_marginals(
         with findings.catching("files"):
             targets = [cell.target for control in users for cell in control.cells]
             numbers = read_overridden(conn, inputs, table, targets, findings)
-            given |= _by_control(numbers, table, zones, level, users, findings)
+            named = _with_overrides_named(table, inputs)
+            given |= _by_control(numbers, named, zones, level, users, findings)
     return [given[control.name] for control in controls]
+
+
+def _with_overrides_named(table: MarginalTable, inputs: Inputs) -> MarginalTable:
+    """A faulty number may have come from any of these files."""
+    files = "".join(f" or {spec.label}" for spec in overrides_of(table, inputs).values())
+    return replace(table, records=replace(table.records, file=table.file + files))
 
 
 def _by_control(

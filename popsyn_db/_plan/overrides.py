@@ -13,7 +13,16 @@ from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginal_tables import MarginalTable, Numbers, open_marginals, whole_column
 from popsyn_db._plan.mentions import mentioned
 from popsyn_db._project.expression import Expression
+from popsyn_db._project.model import Marginals
 from popsyn_db.core._problem import Ints
+
+
+def overrides_of(table: MarginalTable, inputs: Inputs) -> dict[str, Marginals]:
+    return {
+        f"marginals.{name}": spec
+        for name, spec in inputs.project.marginals.items()
+        if spec.overrides and f"marginals.{spec.overrides}" == table.key
+    }
 
 
 def read_overridden(
@@ -26,8 +35,7 @@ def read_overridden(
     """The table's targets, after each of its overrides in the order of the project file."""
     overrides = [
         open_marginals(conn, spec, inputs.tables[key], key, findings)
-        for name, spec in inputs.project.marginals.items()
-        if f"marginals.{spec.overrides}" == table.key and (key := f"marginals.{name}")
+        for key, spec in overrides_of(table, inputs).items()
     ]
     if not overrides:
         return table.read(conn, targets, findings)
@@ -43,6 +51,17 @@ def read_overridden(
         values = new.values[theirs]
         numbers.values[cells] = np.where(np.isnan(values), numbers.values[cells], values)
     return table.evaluated(conn, numbers, columns, targets)
+
+
+def overridden_zones(inputs: Inputs, findings: Findings) -> list[str]:
+    """The ids in the last table that overrides marginals of zones, if there is one."""
+    marginals = inputs.project.marginals
+    for name, spec in reversed(marginals.items()):
+        if spec.overrides and marginals[spec.overrides].level == "zone":
+            key = f"marginals.{name}"
+            table = open_marginals(inputs.conn, spec, inputs.tables[key], key, findings)
+            return [one for _, one in table.read(inputs.conn, [], findings).rows if one]
+    return []
 
 
 def _check_columns(override: MarginalTable, table: MarginalTable, findings: Findings) -> None:

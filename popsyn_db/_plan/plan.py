@@ -21,7 +21,7 @@ from popsyn_db._plan.marginals import read_marginals
 from popsyn_db._plan.merging import report_merged
 from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.reconcile import Marginal, reconcile
-from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones
+from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones, report_step
 from popsyn_db._plan.sample import prepare_sample
 from popsyn_db._plan.shares import find_shares
 from popsyn_db._plan.stored_sample import Sample
@@ -81,7 +81,8 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
         validation = read_validation(conn, inputs, sample, zones, findings)
     if project.repopulate:
         findings.forget("missing rows")
-        chosen = choose_zones(project.repopulate, zones, controls, given, findings)
+        report_step(conn, project, findings)
+        chosen = choose_zones(inputs, zones, controls, given, findings)
         given = [
             only_numbers(zones, chosen, *one, findings) for one in zip(controls, given, strict=True)
         ]

@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from popsyn_db._db.queries import Connection, execute
+from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings
 from popsyn_db._plan.controls import CompiledControl
 from popsyn_db._plan.ids import match_ids
+from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.overrides import overridden_zones
 from popsyn_db._plan.zones import Level, Zones
-from popsyn_db._project.model import Project, Repopulate
+from popsyn_db._project.model import Project
 from popsyn_db._status import finished_version
 from popsyn_db.core._problem import Floats, Ints
 
@@ -28,20 +30,54 @@ def find_base(conn: Connection, project: Project) -> Any:
     return base
 
 
+def refuse_to_overtake(conn: Connection, project: Project) -> None:
+    """A new version cancels the unfinished one, which a step was surely meant to follow."""
+    if project.builds_on_itself and (n := scalar(conn, "runs.working_number", name=project.name)):
+        raise InputError(
+            f"Version {n} of {project.name} is not finished, so this step cannot build on it yet. "
+            "Let it finish, or `popsyn cancel` it."
+        )
+
+
+def report_step(conn: Connection, project: Project, findings: Findings) -> None:
+    """What may surprise in a step that adds households."""
+    if not project.repopulate or project.repopulate.mode != "add":
+        return
+    base = find_base(conn, project)
+    lacking = [
+        f"{kind}.{name}"
+        for kind in ("controls", "validation")
+        for name in base.project[kind]
+        if name not in getattr(project, kind)
+    ]
+    message = "This step lacks these, so their results leave out the households that it adds."
+    findings.add("warning", "repopulate", message, len(lacking), lacking)
+    if project.builds_on_itself and base.base is not None:
+        [below] = execute(conn, "runs.version", version=base.base)
+        findings.add(
+            "note",
+            "repopulate",
+            f"This adds to {base.name}@{base.number}, which is a step itself. To correct that "
+            f'step instead, set repopulate.run = "{below.name}@{below.number}".',
+        )
+
+
 def choose_zones(
-    spec: Repopulate,
+    inputs: Inputs,
     zones: Zones,
     controls: list[CompiledControl],
     given: list[Floats],
     findings: Findings,
 ) -> Ints:
-    """Those that are listed, or else those that the zone-level marginals have numbers for."""
-    if spec.zones is None:
+    """Those listed; else those of the last override; else those that have marginals."""
+    spec = inputs.project.repopulate
+    listed = (spec and spec.zones) or overridden_zones(inputs, findings)
+    if not listed:
         own = [numbers for c, numbers in zip(controls, given, strict=True) if c.level == "zone"]
         chosen = np.flatnonzero(sum((~np.isnan(numbers)).any(axis=1) for numbers in own))
     else:
-        matches = match_ids(spec.zones, zones.ids, ("repopulate.zones", zones.file), findings)
-        unknown = [f"zone {zone!r}" for zone in spec.zones if zone not in matches]
+        matches = match_ids(listed, zones.ids, ("repopulate.zones", zones.file), findings)
+        unknown = [f"zone {zone!r}" for zone in listed if zone not in matches]
         message = f"repopulate.zones names zones that {zones.file} does not list."
         findings.add("error", "ids", message, len(unknown), unknown)
         chosen = np.flatnonzero(np.isin(zones.ids, list(matches.values())))

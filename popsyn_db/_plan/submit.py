@@ -12,7 +12,7 @@ from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.boundaries import digest_boundaries, store_boundaries
 from popsyn_db._plan.inputs import Inputs, load_inputs
 from popsyn_db._plan.plan import make_plan
-from popsyn_db._plan.repopulate import find_base
+from popsyn_db._plan.repopulate import find_base, refuse_to_overtake
 from popsyn_db._plan.store import store_plan
 from popsyn_db._project.model import Project
 from popsyn_db._publish.publish import claim_schema
@@ -22,8 +22,11 @@ from popsyn_db._stages import stage
 from popsyn_db._work.steering import resume
 
 
-def submit(conn: Connection, project: Project) -> int:
-    """The id of the version that has these inputs: a new one, or one to resume or leave be."""
+def submit(conn: Connection, project: Project, *, last: int | None = None) -> int:
+    """The id of the version that has these inputs: a new one, or one to resume or leave be.
+
+    If the version with the id `last` has them, it is left as it is, whatever its state.
+    """
     findings = Findings()
     with locks.held(conn, locks.SUBMIT):
         become_owner(conn)
@@ -38,11 +41,14 @@ def submit(conn: Connection, project: Project) -> int:
         built_on = base.id if base and base.name != project.name else None
         contents = [loaded.fingerprint for loaded in inputs.tables.values()]
         key = fingerprint(settings, contents, built_on, shapes)
-        known = execute(
-            conn, "runs.reusable_version", name=project.name, fingerprint=key, release=RELEASE
-        ).fetchone()
-        if known:
+        earlier = execute(conn, "runs.version", version=last).fetchone()
+        if earlier and earlier.fingerprint == key and not findings.has_errors:
+            return int(earlier.id)
+        which = {"name": project.name, "fingerprint": key, "base": base.id if base else None}
+        if known := execute(conn, "runs.reusable_version", release=RELEASE, **which).fetchone():
             findings.stop_at_errors()  # such as boundaries that have gone
+        else:
+            refuse_to_overtake(conn, project)
         version = known.id if known else _add_version(conn, inputs, key, base, shapes, findings)
         if known and known.state == "finished" and is_new_schema:
             execute(conn, "publish.publish", version=version)

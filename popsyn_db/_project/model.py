@@ -194,7 +194,14 @@ class Repopulate(BaseModel):
 
     mode: Literal["replace", "add"]
     run: Text | None = None  # without one, the project's own name
-    zones: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    zones: tuple[Text, ...] | None = None
+
+    @field_validator("zones", mode="before")
+    @classmethod
+    def _ids_as_text(cls, zones: Any) -> Any:
+        if not isinstance(zones, list | tuple | None) or zones in ([], ()):
+            raise ValueError("must be a list of at least one zone's id")
+        return zones and [str(zone) if type(zone) is int else zone for zone in zones]
 
 
 class Project(BaseModel):
@@ -234,6 +241,11 @@ class Project(BaseModel):
         if not isinstance(borrow, bool) and borrow != "areas":
             raise ValueError('must be true, false or "areas"')
         return borrow
+
+    @property
+    def builds_on_itself(self) -> bool:
+        """Whether it repopulates whichever version of its own run is published."""
+        return self.repopulate is not None and self.repopulate.run in (None, self.name)
 
     @model_validator(mode="after")
     def _fill_in_sources(self) -> Self:

@@ -10,22 +10,22 @@ from psycopg import sql
 from popsyn_db._db import locks
 from popsyn_db._db.access import become_owner
 from popsyn_db._db.queries import Connection, execute, scalar, table
-from popsyn_db._db.version_tables import tables_of
+from popsyn_db._db.version_tables import tables_of, view_name
 from popsyn_db._errors import InputError, RunError
 from popsyn_db._publish.publish import claim_schema, is_our_schema
-from popsyn_db._publish.version_views import view_name
 from popsyn_db._status import finished_version, no_such_run, split_run
 
 
 def pin(conn: Connection, run: str, pinned: bool) -> str:
-    version = finished_version(conn, run)
-    execute(conn, "versions.pin", version=version.id, pinned=pinned)
+    with _changing(conn):
+        version = finished_version(conn, run)
+        execute(conn, "versions.pin", version=version.id, pinned=pinned)
     return str(version)
 
 
 def publish_again(conn: Connection, run: str) -> str:
-    version = finished_version(conn, run)
     with _changing(conn):
+        version = finished_version(conn, run)
         claim_schema(conn, version.run)
         execute(conn, "publish.publish", version=version.id)
     return str(version)
@@ -48,6 +48,8 @@ def delete(
         )
         if not listed or (number is not None and not chosen):
             raise no_such_run(conn, run)
+        if whole and scalar(conn, "schedules.exists", run=name):
+            raise InputError(f"A schedule would make {name} again. Remove the schedule first.")
         for one in chosen:
             # Read again, since deleting a later version may have freed the one that it built on.
             [version] = (v for v in execute(conn, "versions.of_run", name=name) if v.id == one.id)

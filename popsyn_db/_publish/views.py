@@ -73,6 +73,10 @@ _FIT = [
     _own("weighted", "f.weighted", "What the fitted weights add up to."),
     _own("result", "f.result", "What the synthetic households add up to."),
 ]
+_PARTS = [
+    _own("zone", "f.zone", "The zone's id."),
+    *(field for field in _FIT if field.name not in ("given", "target")),
+]
 _VALIDATION = [
     _own("level", "coalesce(v.levels[g.level], 'zone')", "zone, or the name of a parent level."),
     _own("geography", "g.geography", "The id of the zone or parent."),
@@ -158,6 +162,7 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
         ),
         "weights": ("The fitted weight of each sample household in each zone.", _WEIGHTS),
         "fit": ("Each control cell in each geography, against its marginal.", _FIT),
+        "parts": ("What each zone adds to its parents' cells.", _PARTS),
         "zones": (
             "One row a zone, with how its fit went.",
             [_ZONE, *_parents(settings.levels, [_ZONE, *_ZONE_FIT]), *_ZONE_FIT],
@@ -203,6 +208,11 @@ def measures_view(fit: sql.Identifier, validation: sql.Identifier) -> View:
     return View(
         "measures", comment, _MEASURES, query("views.measures", fit=fit, validation=validation)
     )
+
+
+def parent_columns(levels: list[str]) -> list[str]:
+    """Their names in the view `zones`."""
+    return [field.name for field in _parents(levels, [_ZONE, *_ZONE_FIT])]
 
 
 def _parents(levels: list[str], others: Sequence[Field]) -> list[Field]:

@@ -101,12 +101,14 @@ class Control:
             np.nansum(self.given, axis=0),
             np.nansum(self.result * self.is_given, axis=0),
             self.misses.sum(axis=0),
+            np.count_nonzero(self.is_given, axis=0),
             strict=True,
         )
         return [
             {"name": name, "given": given, "result": result, "error": error}
             | {"rate": rate(error, abs(given))}
-            for name, given, result, error in sums
+            for name, given, result, error, numbers in sums
+            if numbers
         ]
 
 

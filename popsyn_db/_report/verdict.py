@@ -65,9 +65,11 @@ def verdict(run: Run) -> Verdict:
 
 
 def _cause(controls: list[Control]) -> str:
-    scaling, fitting, _ = np.sum([control.stages for control in controls], axis=0)
     # A draw can make up for the weights, so only what is left of the targets' misses counts.
-    left = sum(np.nansum(np.abs(control.result - control.target)) for control in controls)
+    misses = [(abs(c.result - c.target), abs(c.weighted - c.target)) for c in controls]
+    left = sum(np.nansum(drawn) for drawn, _ in misses)
+    fitting = sum(np.nansum(np.minimum(drawn, weighted)) for drawn, weighted in misses)
+    scaling = sum(control.stages[0] for control in controls)
     if scaling >= left:
         return "the inputs: some marginals disagree with their totals, and were scaled to them"
     if fitting >= left / 2:

@@ -10,6 +10,7 @@ import procrastinate
 from croniter import CroniterError, croniter
 from psycopg.types.json import Json
 
+from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
@@ -35,6 +36,11 @@ def next_due(cron: str) -> datetime:
 def add(conn: Connection, project: "Project", cron: str) -> None:
     """The project's settings are stored, so the workers need only its inputs."""
     next_due(cron)
+    if project.builds_on_itself:
+        raise InputError(
+            "On a schedule, each change of this step's inputs would be laid over the last. "
+            "Give it a name of its own, and name the run to build on in repopulate.run."
+        )
     settings = Json(project.model_dump(mode="json", by_alias=True, exclude_defaults=True))
     execute(
         conn,
@@ -76,16 +82,19 @@ def _submit_due(conn: Connection, run: str, timestamp: int) -> None:
     from popsyn_db._project.model import Project
     from popsyn_db._status import status_of
 
+    if not locks.try_for_session(conn, locks.of_schedule(run)):
+        return  # another worker is still at an earlier due time
     schedule = execute(conn, "schedules.begin", run=run, due=timestamp).fetchone()
     if schedule is None:
         return
-    failure = None
+    version, failure = schedule.version_id, None
     try:
         project = Project.model_validate(schedule.project | {"folder": Path(schedule.folder)})
-        status = status_of(conn, submit(conn, project))
-        outcome = "unchanged" if status["state"] == "published" else f"version {status['version']}"
+        version = submit(conn, project, last=version)
+        is_known = version == schedule.version_id or status_of(conn, version)["finished_at"]
+        outcome = "unchanged" if is_known else "submitted"
         logger.info("The schedule of %s came due: %s.", run, outcome, extra={"run": run})
     except Exception as error:
         outcome, failure = "failed", str(error)
         logger.error("The schedule of %s failed: %s", run, error, extra={"run": run})
-    execute(conn, "schedules.end", run=run, outcome=outcome, failure=failure)
+    execute(conn, "schedules.end", run=run, outcome=outcome, failure=failure, version=version)

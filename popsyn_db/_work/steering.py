@@ -1,10 +1,14 @@
 """Cancelling a run's unfinished version, and giving a stopped one another try."""
 
+import logging
+
 from popsyn_db._db import locks
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._errors import InputError
 from popsyn_db._status import Status, status_of, statuses
 from popsyn_db._work.queue import queue_orphans
+
+logger = logging.getLogger("popsyn")
 
 
 def cancel(conn: Connection, run: str) -> Status:
@@ -28,7 +32,8 @@ def retry(conn: Connection, run: str) -> Status:
 
 def resume(conn: Connection, version: int) -> None:
     """Make this the one version of its run that is worked on. Call it in a transaction."""
-    execute(conn, "runs.cancel_other_versions", version=version)
+    for other in execute(conn, "runs.cancel_other_versions", version=version).fetchall():
+        logger.info("Cancelled version %s, which was not finished.", other.number)
     execute(conn, "runs.reopen", version=version)
     locks.for_transaction(conn, locks.RESCUE)
     queue_orphans(conn, version)

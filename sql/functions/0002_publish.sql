@@ -208,14 +208,34 @@ begin
 end
 $$;
 
+-- Takes every view at once. Each wait is so short that a reader never loses a deadlock to us, and
+-- the order varies, so that no reader's own order can shut us out for good.
+create function popsyn._take(schema text, views text[]) returns void
+language plpgsql set search_path = pg_catalog, pg_temp as $$
+declare
+    view regclass;
+    wait text := '500ms';
+begin
+    for view in
+        select c.oid
+        from pg_class c
+        where c.relnamespace = quote_ident(schema)::regnamespace and c.relkind = 'v'
+            and c.relname = any (views) and pg_has_role(c.relowner, 'usage')
+        order by exists (select from pg_locks where relation = c.oid) desc, random()
+    loop
+        perform set_config('lock_timeout', wait, true);
+        execute format('alter view %s reset (security_barrier)', view);  -- only for its lock
+        wait := '100ms';
+    end loop;
+end
+$$;
+
 create function popsyn.publish(version integer) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v record;
     view text;
     tables text[];
-    old regclass;
-    wait text := '500ms';
 begin
     update popsyn.versions
     set state = 'finished', finished_at = coalesce(finished_at, clock_timestamp())
@@ -234,23 +254,20 @@ begin
         raise 'The schema % is gone, or is not the one that popsyn made.', quote_ident(v.name);
     end if;
     tables := case when v.as_tables then array['households', 'persons'] else '{}' end;
+    if v.as_tables then
+        -- Copy nothing while a reader would make us give up afterwards. The error frees the locks.
+        begin
+            perform popsyn._take(v.name, v.views);
+            raise sqlstate 'PS001';
+        exception when sqlstate 'PS001' then
+            null;
+        end;
+    end if;
     foreach view in array tables loop
         perform popsyn._show(v.name, view, popsyn._source(version, view), version, true);
     end loop;
 
-    -- Take every view at once. Each wait is so short that a reader never loses a deadlock to us,
-    -- and the order varies, so that no reader's own order can shut us out for good.
-    for old in
-        select c.oid
-        from pg_class c
-        where c.relnamespace = quote_ident(v.name)::regnamespace and c.relkind = 'v'
-            and c.relname = any (v.views) and pg_has_role(c.relowner, 'usage')
-        order by exists (select from pg_locks where relation = c.oid) desc, random()
-    loop
-        perform set_config('lock_timeout', wait, true);
-        execute format('alter view %s reset (security_barrier)', old);  -- only for its lock
-        wait := '100ms';
-    end loop;
+    perform popsyn._take(v.name, v.views);
     foreach view in array v.views loop
         if view <> all (tables) then
             perform popsyn._show(v.name, view, popsyn._source(version, view), version, false);
@@ -263,7 +280,8 @@ begin
 end
 $$;
 
-revoke execute on function popsyn.seal, popsyn.publish, popsyn._show, popsyn._replace, popsyn._create
+revoke execute on function popsyn.seal, popsyn.publish, popsyn._show, popsyn._replace, popsyn._create,
+    popsyn._take
 from public;
 
 comment on function popsyn.seal is 'Numbers the persons of a version, indexes it and totals it.';

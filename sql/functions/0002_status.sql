@@ -80,7 +80,8 @@ with finished as (
     union all
     select name, name, number from finished where is_published
 )
-select a.run as run_a, b.run as run_b, d.*, coalesce(d.b, 0) - coalesce(d.a, 0) as change
+select a.run as run_a, b.run as run_b, d.*,
+    case when d.control is null then coalesce(d.b, 0) - coalesce(d.a, 0) else d.b - d.a end as change
 from named a, named b, popsyn._differences(a.name, a.number, b.name, b.number) d;
 
 do $$
@@ -126,7 +127,7 @@ declare
         "category": "The label of the cell, or households or persons.",
         "a": "The result in the first run.",
         "b": "The result in the second run.",
-        "change": "b - a, where a missing one counts as 0."
+        "change": "b - a. A zone that one run lacks has a size of 0 there; a cell that it lacks has no change."
     }';
     view text;
     name text;

@@ -70,6 +70,7 @@ def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
     [
         ("postgresql://me:s3cret@/db?host={folder}", 1),
         ("postgresql://me:s3cret%@/db?host={folder}", 2),
+        ("postgresql://me:12/s3cret@/db?host={folder}", 2),
         ("me:s3cret", 2),
     ],
 )

@@ -41,6 +41,12 @@ def test_an_override_replaces_only_its_own_numbers_and_recomputes_only_their_uni
     assert town.status["units_reused"] == town.status["units"] - 1 > 0
 
 
+def test_a_step_with_an_override_takes_only_its_zones(town, scenario):
+    town.run()
+    scenario(OVERRIDE + '[repopulate]\nmode = "add"\nrun = "town"', change="zone,total\nz7,5")
+    assert (town.status["zones"], town.status["households"]) == (1, 405)
+
+
 def test_a_new_total_scales_the_inherited_categories(town, scenario):
     scenario(OVERRIDE, change="zone,total\nz1,25")
     assert sizes(town, "z1") == {1: 10, 2: 15}
@@ -64,6 +70,7 @@ def test_a_control_can_move_to_new_marginals(town, scenario):
     [
         ("zone,total\nz99,5", "an id that ../marginals.csv has"),
         ("zone,total\nz1,5\nz1,6", "only once"),
+        ("zone,total\nz1,-5", "or change.csv: control 'total' has negative"),
         ("zone,totl\nz1,5", "override nothing"),
     ],
 )

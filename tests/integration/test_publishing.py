@@ -58,3 +58,14 @@ def test_a_snapshot_from_before_the_last_unit_never_sees_part_of_a_population(to
         town.work()
         with pytest.raises(psycopg.errors.SerializationFailure):
             reader.execute("select count(*) from town.households")
+
+
+def test_no_table_is_rewritten_while_a_reader_holds_a_view(town):
+    town.configure(top='publish = "tables"').run().write(marginals=TWELVE).submit()
+    touched = "select count(*) from town.households where xmax::text <> '0'"
+    with psycopg.connect(town.url) as reader:
+        reader.execute("select count(*) from town.fit")
+        town.work()
+        assert (town.status["state"], town.value(touched)) == ("working", 0)
+    town.work()
+    assert town.value("select count(*) from town.households") == 12

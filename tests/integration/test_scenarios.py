@@ -5,6 +5,7 @@ import pytest
 import popsyn_db
 from popsyn_db import InputError
 from popsyn_db._publish import versions
+from popsyn_db._work import steering
 from tests.region import HOUSEHOLDS, SIZE, TABLES, TOTAL, many_zones
 
 HEADER = "zone,total,size_1,size_2,size_4\n"
@@ -57,7 +58,41 @@ def test_a_parents_marginals_do_not_bind_a_part_of_its_zones(town):
     town.configure(controls, tables=tables).run()
     town.configure(controls, REPLACE + '\nzones = ["z1"]', tables).run()
     assert town.value("select count(*) from town.persons where zone = 'z1' and age < 18") == 3
-    assert town.column("select given from town.fit where level = 'tract'") == [None]
+    of_tract = "select given, result from town.fit where level = 'tract'"
+    assert town.rows(of_tract) == [(None, 6)]
+
+    # The tract's result follows its zones through further steps.
+    town.write(marginals=HEADER + "z0,2,0,0,2").configure(controls, REPLACE, tables).run()
+    assert town.rows(of_tract) == [(None, 3 + 4)]
+    town.configure(TOTAL + SIZE, REPLACE).run()
+    assert town.rows(of_tract) == []
+
+
+def test_added_households_keep_their_zones_parents_and_uncounted_controls_are_named(town):
+    town.run().write(zones="zone,area\nz1,A", marginals="zone,total\nz1,3")
+    town.configure(TOTAL, ADD, TABLES.replace('parents = { tract = "tract" }', "")).run()
+    assert town.rows("select tract, count(*) from town.households group by 1") == [("t1", 13)]
+    assert "controls.size" in town.warnings("repopulate")[0]
+
+
+def test_a_stopped_step_is_planned_anew_if_its_base_has_changed(town):
+    def step():
+        return town.write(marginals=HEADER + "z1,3,0,0,3").configure(top=ADD)
+
+    town.run()
+    step().submit()
+    with pytest.raises(InputError, match="Version 2 of town is not finished"):
+        step().submit(seed=1)
+    steering.cancel(town.conn, "town")
+    town.write(marginals=HEADER + "z1,20,20,0,0").configure().run()
+    assert step().run().status["households"] == 23
+
+
+def test_retry_takes_the_inputs_that_were_submitted_last(town):
+    for total in (20, 2000, 20):
+        town.write(marginals=HEADER + f"z1,{total},{total},0,0").submit()
+    assert steering.cancel(town.conn, "town")["households"] == 20
+    assert steering.retry(town.conn, "town")["households"] == 20
 
 
 def test_an_edit_to_one_zone_recomputes_one_unit_and_equals_a_fresh_run(town):
