@@ -59,7 +59,7 @@ grant select (run, cron) on popsyn.schedules to {role};
 grant update (state, failure) on popsyn.versions to {role};
 grant update (state, starts, failures, failure, worker, started_at, finished_at, fingerprint, is_reused)
 on popsyn.units to {role};
-grant execute on function popsyn.seal, popsyn.publish to {role};
+grant execute on function popsyn._seal, popsyn._publish to {role};
 grant select, insert, update, delete on all tables in schema popsyn_queue to {role};
 grant usage on all sequences in schema popsyn_queue to {role};
 

@@ -8,11 +8,11 @@ select name, type, col_description({view}::regclass, place) as comment
 from popsyn._columns({view}::regclass);
 
 -- name: seal
-select popsyn.seal({version});
+select popsyn._seal({version});
 
 -- name: publish_if_working
 set local lock_timeout = '100ms';
-select popsyn.publish(id) from (select id from popsyn.versions where id = {version} and state = 'working' for update) v;
+select popsyn._publish(id) from (select id from popsyn.versions where id = {version} and state = 'working' for update) v;
 
 -- name: publish
-select popsyn.publish({version});
+select popsyn._publish({version});

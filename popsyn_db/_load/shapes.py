@@ -18,7 +18,7 @@ KEY = "zones.boundaries"
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
 # GDAL reads many more, and some of those name further files or hosts.
 _STARTS = (b"{", b"\0\0\x27\x0a", b"SQLite format 3", b"PK\x03\x04")
-_FORMATS = "Name a GeoJSON file, a GeoPackage, or a shapefile's .shp or its zip"
+_FORMATS = "Name a GeoJSON file in UTF-8, a GeoPackage, or a shapefile's .shp or its zip"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ def digest_shapes(spec: Boundaries, folder: Path) -> str:
 
 
 def read_shapes(spec: Boundaries, folder: Path) -> Shapes:
+    import numpy as np
     import pyogrio
     import shapely
 
@@ -66,7 +67,12 @@ def read_shapes(spec: Boundaries, folder: Path) -> Shapes:
         for name in spec.id
     ]
     pieces: dict[str, list[Any]] = {}
-    valid = shapely.make_valid(shapely.from_wkb(wkb, on_invalid="fix"))
+    shapes = shapely.from_wkb(wkb, on_invalid="fix")
+    corners, owner = shapely.get_coordinates(shapes, return_index=True)
+    if len(faulty := owner[~np.isfinite(corners).all(axis=1)]):
+        named = "-".join(_as_text(part[faulty[0]]) for part in parts)
+        raise InputError(f"{spec.file}: {named!r} has a corner at no finite place. Mend it.")
+    valid = shapely.make_valid(shapes)
     for shape, *values in zip(valid, *parts, strict=True):
         texts = [*map(_as_text, values)]
         if all(texts) and (polygons := _polygons(shape)):

@@ -57,7 +57,7 @@ def _load(conn: Connection, project: Project, sha256: str, key: str, zones: Zone
         "warning" if matches else "error",
         "ids",
         f"{spec.file} has no polygon for {counted(len(lacking), 'zone')} of {zones.file}. Its ids "
-        f"are like {list(shapes.by_id)[:3]}. Check {KEY}.id.",
+        f"are like {list(shapes.by_id)[:3]}. Check {KEY}.id, and those zones' shapes.",
         len(lacking),
         lacking,
     )

@@ -1,6 +1,7 @@
 """Ids: building them from columns, ordering them, and matching them between files."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Literal
@@ -62,7 +63,8 @@ def match_ids(
         "warning",
         "ids",
         f"{counted(len(mended), 'id')} of {files[0]} matched {files[1]} only apart from leading "
-        "zeros, a decimal point or letter case. Save ids as text to keep them alike.",
+        "zeros, a decimal point, letter case or the coding of accents. Save ids as text to keep "
+        "them alike.",
         len(mended),
         mended,
     )
@@ -89,7 +91,7 @@ def match_ids(
 def _by_loose_form(ids: Collection[str]) -> dict[str, list[str]]:
     groups = defaultdict(list)
     for one in sorted(ids):
-        groups[_PADDING.sub("", one.casefold())].append(one)
+        groups[_PADDING.sub("", unicodedata.normalize("NFC", one).casefold())].append(one)
     return groups
 
 

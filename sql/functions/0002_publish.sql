@@ -4,7 +4,7 @@
 -- version and show it in its run's schema. They run with the owner's rights and take nothing but a
 -- version's id, so a worker needs no right to change any schema.
 
-create function popsyn.seal(version integer) returns void
+create function popsyn._seal(version integer) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v popsyn.versions;
@@ -50,7 +50,7 @@ begin
 end
 $$;
 
-create function popsyn.is_whole(version integer) returns boolean
+create function popsyn._is_whole(version integer) returns boolean
 language plpgsql stable parallel safe security definer set search_path = pg_catalog, pg_temp as $$
 begin
     -- A view's definition is not part of a snapshot, so an old snapshot can meet a new view.
@@ -84,7 +84,7 @@ declare
 begin
     if not as_table then
         execute format(
-            'create or replace view %s as select * from %s where popsyn.is_whole(%s)',
+            'create or replace view %s as select * from %s where popsyn._is_whole(%s)',
             target, source, version
         );
     else
@@ -230,7 +230,7 @@ begin
 end
 $$;
 
-create function popsyn.publish(version integer) returns void
+create function popsyn._publish(version integer) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
     v record;
@@ -280,10 +280,10 @@ begin
 end
 $$;
 
-revoke execute on function popsyn.seal, popsyn.publish, popsyn._show, popsyn._replace, popsyn._create,
+revoke execute on function popsyn._seal, popsyn._publish, popsyn._show, popsyn._replace, popsyn._create,
     popsyn._take
 from public;
 
-comment on function popsyn.seal is 'Numbers the persons of a version, indexes it and totals it.';
-comment on function popsyn.publish is 'Shows a sealed version in the schema of its run.';
-comment on function popsyn.is_whole is 'Fails unless this snapshot sees all of the version.';
+comment on function popsyn._seal is 'Numbers the persons of a version, indexes it and totals it.';
+comment on function popsyn._publish is 'Shows a sealed version in the schema of its run.';
+comment on function popsyn._is_whole is 'Fails unless this snapshot sees all of the version.';

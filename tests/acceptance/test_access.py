@@ -64,7 +64,7 @@ def test_a_reader_queries_runs_of_now_and_later_and_nothing_else(town, role, tmp
         "update popsyn.runs set published = 1",
         "create table town.mine ()",
         "create schema mine",
-        "select popsyn.publish(1)",
+        "select popsyn._publish(1)",
     )
     assert refused(url, *forbidden) == forbidden
 

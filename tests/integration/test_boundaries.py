@@ -67,11 +67,13 @@ def test_one_of_several_layers_must_be_named(town):
         ('file = "zones.csv", id = "zone"', "not a file of boundaries"),
         ('file = "z.gpkg", id = "GEOID10"', "GEOID10"),
         ('file = "z.gpkg", id = "GEOID"', "no polygon for 2 zones"),
+        ('file = "far.gpkg", id = "GEOID"', "'z0' has a corner at no finite place"),
         ('file = "points.gpkg", id = "GEOID"', "no polygons"),
     ],
 )
 def test_boundaries_of_no_use_are_refused(town, keys, message):
     write(town.folder / "z.gpkg", ["a", "b", "c"])
+    write(town.folder / "far.gpkg", ["z0"], [shapely.box(0, 0, 1, np.inf)])
     write(town.folder / "points.gpkg", ["z0"], [shapely.Point(0, 0)])
     with pytest.raises(InputError, match=message):
         with_boundaries(town, keys).submit()

@@ -106,7 +106,10 @@ def _rows(setup: SetUp) -> list[Any]:
     except ValueError as error:
         raise InputError(f"{path} is no table of controls: {error}".strip()) from None
     if missing := [header for header in _HEADERS if header not in table]:
-        raise InputError(f"{path} lacks the columns {', '.join(missing)}. Add them.")
+        raise InputError(
+            f"{path} lacks the columns {', '.join(missing)}; it has {list(table)[:8]}. "
+            "PopulationSim needs them in lower case, in a UTF-8 file with commas."
+        )
     rows = table[_HEADERS].fillna("").map(str.strip).itertuples(index=False)
     return [row for row in rows if any(row)]
 
