@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --co
 demo: .venv/installed
 	$(BIN)/popsyn demo
 
+# The tests start many processes, and PYTHONDONTWRITEBYTECODE would have each compile the package.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q popsyn_db
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: .venv/installed-dev

@@ -1,5 +1,6 @@
 """One whole `popsyn run` into an empty embedded database."""
 
+import compileall
 import json
 import os
 import shutil
@@ -10,7 +11,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.cases import WORK
+from benchmarks.cases import ROOT, WORK
 from benchmarks.measure import Cost, measure
 from popsyn_db._db.connection import URL_VARIABLE
 from popsyn_db._stages import LOG_VARIABLE
@@ -65,6 +66,8 @@ def run_popsyn(project: Path, *flags: object) -> Run:
 
 
 def warm_up() -> None:
+    """As after an installation and a first run."""
+    compileall.compile_dir(ROOT / "popsyn_db", quiet=1)
     subprocess.run(_COMPILE, check=True)
 
 
