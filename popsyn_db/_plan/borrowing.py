@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db._findings import Findings, counted, figure
-from popsyn_db._plan.reconcile import Marginal, Targets
-from popsyn_db._plan.types import Types
+from popsyn_db._plan.marginals.reconcile import Marginal, Targets
+from popsyn_db._plan.sample.types import Types
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Bools, Floats, Ints
 

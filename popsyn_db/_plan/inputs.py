@@ -10,9 +10,9 @@ from popsyn_db._db.queries import Connection
 from popsyn_db._errors import InputError
 from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._load.table import Loaded, load_table
-from popsyn_db._plan.listed_values import load_values
-from popsyn_db._plan.marginal_tables import MarginalTable, open_marginals
+from popsyn_db._plan.marginals.tables import MarginalTable, open_marginals
 from popsyn_db._plan.mentions import text_columns
+from popsyn_db._plan.sample.listed_values import load_values
 from popsyn_db._project import model
 from popsyn_db._project.source import Source
 

@@ -13,9 +13,9 @@ from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings, counted
 from popsyn_db._plan.ids import id_sql, match_ids
 from popsyn_db._plan.inputs import Inputs, zone_keys
+from popsyn_db._plan.marginals.strays import report_undecided, verdict_sql, without_strays
 from popsyn_db._plan.mentions import mentioned
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
-from popsyn_db._plan.strays import report_undecided, verdict_sql, without_strays
 from popsyn_db._project import model
 
 MAX_JOINED_COLUMNS = 1500  # PostgreSQL selects up to 1,664

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Iterator
 
 from popsyn_db._findings import Findings
-from popsyn_db._plan.controls import CompiledControl
-from popsyn_db._plan.types import Types
+from popsyn_db._plan.controls.compiled import CompiledControl
+from popsyn_db._plan.sample.types import Types
 from popsyn_db._project.model import Project
+from popsyn_db.core._fitting.stuck import stuck_cells
 from popsyn_db.core._methods import METHODS, Method
-from popsyn_db.core._stuck import stuck_cells
 
 
 def choose_method(project: Project, controls: list[CompiledControl], findings: Findings) -> str:

@@ -9,32 +9,32 @@ from popsyn_db._db.queries import Connection
 from popsyn_db._db.version_tables import create_tables
 from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._plan import borrowing
-from popsyn_db._plan.agreement import report_conflicts, report_nesting
 from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.bounds import check_bounds
-from popsyn_db._plan.categories import report_coverage, report_sparse_cells
-from popsyn_db._plan.controls import CompiledControl, compile_controls
-from popsyn_db._plan.cross_table import add_table, keep_table
-from popsyn_db._plan.cross_tables import report_cross_tables
+from popsyn_db._plan.checks.agreement import report_conflicts, report_nesting
+from popsyn_db._plan.checks.categories import report_coverage, report_sparse_cells
+from popsyn_db._plan.checks.cross_tables import report_cross_tables
+from popsyn_db._plan.checks.merging import report_merged
+from popsyn_db._plan.controls.compiled import CompiledControl, compile_controls
+from popsyn_db._plan.controls.validation import Validation, read_validation
+from popsyn_db._plan.controls.variables import free_controls
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.marginals import read_marginals
-from popsyn_db._plan.merging import report_merged
+from popsyn_db._plan.marginals.kept_table import add_table, keep_table
+from popsyn_db._plan.marginals.read import read_marginals
+from popsyn_db._plan.marginals.reconcile import Marginal, reconcile
 from popsyn_db._plan.method import choose_method, report_stuck
-from popsyn_db._plan.reconcile import Marginal, reconcile
 from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones, report_step
-from popsyn_db._plan.sample import prepare_sample
+from popsyn_db._plan.sample.prepare import prepare_sample
+from popsyn_db._plan.sample.stored import Sample
+from popsyn_db._plan.sample.types import Types, collapse, read_types
 from popsyn_db._plan.shares import find_shares
-from popsyn_db._plan.stored_sample import Sample
-from popsyn_db._plan.types import Types, collapse, read_types
 from popsyn_db._plan.units import cut_units
-from popsyn_db._plan.validation import Validation, read_validation
-from popsyn_db._plan.variables import free_controls
 from popsyn_db._plan.zones import Zones, match_areas, read_zones
 from popsyn_db._project.model import MAX_CELLS, Project
 from popsyn_db._stages import stage
+from popsyn_db.core._fitting.shares import Share
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats, Ints
-from popsyn_db.core._shares import Share
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from popsyn_db._plan.borrowing import Demand, Supply
-from popsyn_db._plan.types import Types
+from popsyn_db._plan.sample.types import Types
 from popsyn_db._project.model import Project
+from popsyn_db.core._fitting.shares import Share, share_parents
 from popsyn_db.core._problem import Bounds, Control, Ints, Problem
-from popsyn_db.core._shares import Share, share_parents
 
 
 def find_shares(
@@ -53,7 +53,7 @@ def find_shares(
             )
         )
     if tables_of:
-        from popsyn_db.core._tables import share_tables  # it loads numba
+        from popsyn_db.core._methods.tables import share_tables  # it loads numba
 
         return list(share_tables(problems, units, np.random.default_rng(tables_of.seed)))
     return list(share_parents(problems, units))

@@ -8,8 +8,8 @@ from popsyn_db._db.binary_copy import Values, copy_in
 from popsyn_db._db.queries import Connection, execute, table
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._findings import Findings
+from popsyn_db._plan.controls.validation import store_validation
 from popsyn_db._plan.plan import Part, Plan
-from popsyn_db._plan.validation import store_validation
 from popsyn_db.core._problem import Floats
 
 

@@ -10,11 +10,11 @@ from popsyn_db._db.queries import Connection, execute, query, scalar
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.matrices import list_matrix, read_profiles
-from popsyn_db.core._limits import record_bounds
+from popsyn_db.core._drawing.spread import runs
+from popsyn_db.core._fitting.limits import record_bounds
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
 from popsyn_db.core._problem import Bounds, Control, Floats, Ints, Problem, SamplePersons
-from popsyn_db.core._spread import runs
 
 
 @dataclass(frozen=True)

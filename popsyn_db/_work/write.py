@@ -8,10 +8,10 @@ from popsyn_db._db.queries import Connection, scalar
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._errors import RunError
 from popsyn_db._work.read import Unit
-from popsyn_db.core._limits import expected_within
+from popsyn_db.core._drawing.spread import runs, spread
+from popsyn_db.core._fitting.limits import expected_within
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats, Ints, Problem, Result
-from popsyn_db.core._spread import runs, spread
 
 
 def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -> None:

@@ -4,40 +4,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from popsyn_db.core._beckman import beckman as beckman
-    from popsyn_db.core._co import co as co
-    from popsyn_db.core._conditional_mc import conditional_mc as conditional_mc
-    from popsyn_db.core._entropy import EntropyResult as EntropyResult
-    from popsyn_db.core._entropy import entropy as entropy
-    from popsyn_db.core._ipf import IpfResult as IpfResult
-    from popsyn_db.core._ipf import ipf as ipf
-    from popsyn_db.core._ipu import IpuResult as IpuResult
-    from popsyn_db.core._ipu import ipu as ipu
-    from popsyn_db.core._mcmc import mcmc as mcmc
-    from popsyn_db.core._mcmc_chains import McmcResult as McmcResult
-    from popsyn_db.core._relation_matrix import relation_matrix as relation_matrix
-    from popsyn_db.core._round_weights import round_weights as round_weights
-    from popsyn_db.core._squares_table import LeastSquaresResult as LeastSquaresResult
-    from popsyn_db.core._squares_table import least_squares as least_squares
-    from popsyn_db.core._tables import tables as tables
+    from popsyn_db.core._drawing.mcmc_chains import McmcResult as McmcResult
+    from popsyn_db.core._drawing.round_weights import round_weights as round_weights
+    from popsyn_db.core._methods.beckman import beckman as beckman
+    from popsyn_db.core._methods.co import co as co
+    from popsyn_db.core._methods.conditional_mc import conditional_mc as conditional_mc
+    from popsyn_db.core._methods.entropy import EntropyResult as EntropyResult
+    from popsyn_db.core._methods.entropy import entropy as entropy
+    from popsyn_db.core._methods.ipf import IpfResult as IpfResult
+    from popsyn_db.core._methods.ipf import ipf as ipf
+    from popsyn_db.core._methods.ipu import IpuResult as IpuResult
+    from popsyn_db.core._methods.ipu import ipu as ipu
+    from popsyn_db.core._methods.mcmc import mcmc as mcmc
+    from popsyn_db.core._methods.relation_matrix import relation_matrix as relation_matrix
+    from popsyn_db.core._methods.squares_table import LeastSquaresResult as LeastSquaresResult
+    from popsyn_db.core._methods.squares_table import least_squares as least_squares
+    from popsyn_db.core._methods.tables import tables as tables
 
 _MODULES = {
-    "beckman": "_beckman",
-    "co": "_co",
-    "conditional_mc": "_conditional_mc",
-    "EntropyResult": "_entropy",
-    "entropy": "_entropy",
-    "IpfResult": "_ipf",
-    "ipf": "_ipf",
-    "IpuResult": "_ipu",
-    "ipu": "_ipu",
-    "mcmc": "_mcmc",
-    "McmcResult": "_mcmc_chains",
-    "relation_matrix": "_relation_matrix",
-    "round_weights": "_round_weights",
-    "LeastSquaresResult": "_squares_table",
-    "least_squares": "_squares_table",
-    "tables": "_tables",
+    "beckman": "_methods.beckman",
+    "co": "_methods.co",
+    "conditional_mc": "_methods.conditional_mc",
+    "EntropyResult": "_methods.entropy",
+    "entropy": "_methods.entropy",
+    "IpfResult": "_methods.ipf",
+    "ipf": "_methods.ipf",
+    "IpuResult": "_methods.ipu",
+    "ipu": "_methods.ipu",
+    "mcmc": "_methods.mcmc",
+    "McmcResult": "_drawing.mcmc_chains",
+    "relation_matrix": "_methods.relation_matrix",
+    "round_weights": "_drawing.round_weights",
+    "LeastSquaresResult": "_methods.squares_table",
+    "least_squares": "_methods.squares_table",
+    "tables": "_methods.tables",
 }
 __all__ = [*_MODULES]
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
-from popsyn_db.core._ipf_remedies import Axes
+from popsyn_db.core._fitting.ipf_remedies import Axes
 from popsyn_db.core._problem import Floats, Ints
 
 

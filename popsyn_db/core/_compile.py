@@ -8,9 +8,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-_FOLDER = Path(__file__).absolute().parent
-# numba dates a cache by the kernel's own file, so a kernel calls only kernels of its own module.
-_KERNEL_MODULES = ("_scaling_kernel", "_swap_kernel")
+# Those of the default methods. numba dates a cache by the kernel's own file, so a kernel calls only
+# kernels of its own module.
+_KERNEL_MODULES = ("_fitting.scaling_kernel", "_drawing.swap_kernel")
 
 
 def kernel(signature: str | None = None) -> Callable[[Callable[..., Any]], Any]:
@@ -39,23 +39,24 @@ def warm_up() -> None:
 def is_compiled() -> bool:
     """Whether numba's cache looks warm: each module has an index that is newer than its source."""
     python = f"py{sys.version_info.major}{sys.version_info.minor}"
-    folders = _cache_folders()
+    core = Path(__file__).absolute().parent
+    sources = (core / f"{module.replace('.', '/')}.py" for module in _KERNEL_MODULES)
     return all(
         any(
-            index.stat().st_mtime >= (_FOLDER / f"{module}.py").stat().st_mtime
-            for folder in folders
-            for index in folder.glob(f"{module}.*.{python}*.nbi")
+            index.stat().st_mtime >= source.stat().st_mtime
+            for folder in _cache_folders(source.parent)
+            for index in folder.glob(f"{source.stem}.*.{python}*.nbi")
         )
-        for module in _KERNEL_MODULES
+        for source in sources
     )
 
 
-def _cache_folders() -> list[Path]:
-    """Where numba.core.caching puts the kernels of this folder."""
+def _cache_folders(folder: Path) -> list[Path]:
+    """Where numba.core.caching puts the kernels of a folder."""
     from platformdirs import user_cache_path
 
-    digest = hashlib.sha1(str(_FOLDER).encode(), usedforsecurity=False).hexdigest()
-    subfolder = f"{_FOLDER.name}_{digest}"
+    digest = hashlib.sha1(str(folder).encode(), usedforsecurity=False).hexdigest()
+    subfolder = f"{folder.name}_{digest}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, subfolder)]
-    return [_FOLDER / "__pycache__", user_cache_path("numba", appauthor=False) / subfolder]
+    return [folder / "__pycache__", user_cache_path("numba", appauthor=False) / subfolder]

@@ -8,9 +8,9 @@ import pytest
 
 from popsyn_db._errors import InputError
 from popsyn_db.core import ipf
-from popsyn_db.core._beckman import beckman, fill_cells
+from popsyn_db.core._methods.beckman import beckman, fill_cells
+from popsyn_db.core._methods.relation_matrix import relation_matrix
 from popsyn_db.core._options import Options
-from popsyn_db.core._relation_matrix import relation_matrix
 from tests.unit.core.problems import build, control, error, everyone, reached, town
 from tests.unit.core.test_methods import ADULT_CHILD, SIZES, TENURES, S, solve
 

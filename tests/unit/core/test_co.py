@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from popsyn_db._errors import InputError
-from popsyn_db.core import _co_search, co
+from popsyn_db.core import co
+from popsyn_db.core._drawing import co_search
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
 from tests.unit.core.problems import build, control, equal_to, error, everyone, reached, town
@@ -63,13 +64,13 @@ def test_annealing_leaves_a_hollow_in_which_climbing_stays():
 
 
 def test_the_table_that_the_first_draw_misses_most_is_fitted_first(monkeypatch):
-    counted, swap = [], _co_search.swap
+    counted, swap = [], co_search.swap
 
     def watched(*arguments):
         counted.append(arguments[4].astype(bool).tolist())
         return swap(*arguments)
 
-    monkeypatch.setattr(_co_search, "swap", watched)
+    monkeypatch.setattr(co_search, "swap", watched)
     cube = np.indices((2, 2, 2)).reshape(3, 8, 1)
     co(list(zip(cube, [[700], [950], [500]], strict=True)), 1000)
     assert counted[:3] == [[False, True, False], [True, True, False], [True, True, True]]
@@ -147,6 +148,6 @@ def test_other_methods_load_neither_sampling_kernel():
         "_compile.warm_up(); print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert "_swap_kernel" in loaded
-    assert "_co_kernel" not in loaded
-    assert "_mcmc_kernel" not in loaded
+    assert "swap_kernel" in loaded
+    assert "co_kernel" not in loaded
+    assert "mcmc_kernel" not in loaded

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from popsyn_db import InputError
-from popsyn_db.core._conditional_mc import conditional_mc, solve
+from popsyn_db.core._drawing.seating_kernel import fill_seats
+from popsyn_db.core._methods.conditional_mc import conditional_mc, solve
 from popsyn_db.core._problem import SamplePersons
-from popsyn_db.core._seating_kernel import fill_seats
 from tests.unit.core.problems import build, control, equal_to, everyone, reached, town
 
 

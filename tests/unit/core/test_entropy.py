@@ -8,10 +8,10 @@ from scipy import optimize
 
 from popsyn_db import InputError
 from popsyn_db.core import entropy
-from popsyn_db.core._entropy_fit import fit_entropy
+from popsyn_db.core._fitting.entropy_fit import fit_entropy
+from popsyn_db.core._fitting.shares import share_parents
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Bounds
-from popsyn_db.core._shares import share_parents
 from tests.unit.core.problems import build, control, equal_to, error, reached, town
 
 
@@ -169,7 +169,7 @@ def test_shares_are_whole_and_add_up_to_the_parent_and_to_the_unit(seed):
 
 
 def test_totals_and_bounds_hold_even_when_the_fit_is_cut_short(monkeypatch):
-    monkeypatch.setattr("popsyn_db.core._entropy_fit._MOST_ITERATIONS", 1)
+    monkeypatch.setattr("popsyn_db.core._fitting.entropy_fit._MOST_ITERATIONS", 1)
     problem, truth = three_levels(0)
     bounds = Bounds(0.99 * truth.sum(0), 1.01 * truth.sum(0))
     result = METHODS["entropy"].solve(replace(problem, bounds=bounds, is_drawn=False), None)

@@ -5,7 +5,7 @@ import pytest
 
 from popsyn_db._errors import InputError
 from popsyn_db.core import mcmc
-from popsyn_db.core._mcmc_chains import gelman_rubin
+from popsyn_db.core._drawing.mcmc_chains import gelman_rubin
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
 from tests.unit.core.problems import build, control, equal_to, everyone, reached, town

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from popsyn_db.core._joint_tables import seed_shares
+from popsyn_db.core._drawing.rounding import round_table
+from popsyn_db.core._fitting.joint_tables import seed_shares
+from popsyn_db.core._fitting.stuck import stuck_cells
 from popsyn_db.core._methods import METHODS
-from popsyn_db.core._rounding import round_table
-from popsyn_db.core._stuck import stuck_cells
 from tests.unit.core.problems import build, control, equal_to, error, everyone, reached, town
 
 # (tenure, size), and ages.

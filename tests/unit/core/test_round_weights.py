@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from popsyn_db._errors import InputError
-from popsyn_db.core._integerize import integerize
+from popsyn_db.core._drawing.integerize import integerize
+from popsyn_db.core._drawing.round_weights import round_weights
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._options import Options
 from popsyn_db.core._problem import Bounds
-from popsyn_db.core._round_weights import round_weights
 from tests.unit.core.problems import error, town
 
 WAYS = ["rounding", "proportional", "trs"]

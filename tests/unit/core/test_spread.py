@@ -1,6 +1,6 @@
 import numpy as np
 
-from popsyn_db.core._spread import spread
+from popsyn_db.core._drawing.spread import spread
 
 
 def test_members_get_their_share_over_all_zones_and_zones_get_their_types():

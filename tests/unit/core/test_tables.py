@@ -7,10 +7,10 @@ import pytest
 
 from popsyn_db import InputError
 from popsyn_db.core import ipf
-from popsyn_db.core._controlled_rounding import round_controlled
+from popsyn_db.core._drawing.controlled_rounding import round_controlled
 from popsyn_db.core._methods import METHODS
+from popsyn_db.core._methods.tables import tables
 from popsyn_db.core._options import Options
-from popsyn_db.core._tables import tables
 from tests.unit.core.problems import build, control, equal_to, error
 
 GLOBAL, TOTALS = [[6, 9], [7, 11]], [12, 10, 11]

@@ -1,0 +1,1 @@
+"""Checks that only report: they change nothing in the plan."""

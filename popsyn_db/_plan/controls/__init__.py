@@ -1,0 +1,1 @@
+"""The controls: what each cell counts."""

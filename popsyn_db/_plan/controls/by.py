@@ -1,0 +1,231 @@
+"""A control with `by`: which records each label of the marginals counts."""
+
+import math
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+from psycopg import sql
+
+from popsyn_db._columns import Column
+from popsyn_db._errors import InputError
+from popsyn_db._findings import Findings
+from popsyn_db._plan.controls.ranges import Range, read_range
+from popsyn_db._plan.ids import natural_order
+from popsyn_db._plan.marginals.strays import TOTALS
+from popsyn_db._project.expression import Expression
+
+_TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+# Where the parts of a label may meet: at a sign, or between a letter and a digit, as in m25_34.
+_JOINT = re.compile(r"\s*[:_|/-]\s*|\s+|(?<!\d)\.|\.(?!\d)|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])")
+_MAX_SPLITS = 2000
+
+
+class NumberAxis:
+    """One of a control's `by`, which holds numbers or truths."""
+
+    def __init__(self, text: str, value: Expression) -> None:
+        self.text = text
+        self._value = (
+            sql.SQL("{}::integer").format(value.sql) if value.type == "boolean" else value.sql
+        )
+
+    def knows(self, label: str) -> bool:
+        return self._range(label) is not None
+
+    def tests(self, labels: Collection[str]) -> dict[str, sql.Composable]:
+        return {label: one.test(self._value) for label in labels if (one := self._range(label))}
+
+    @staticmethod
+    def _range(label: str) -> Range | None:
+        return read_range(_TRUTHS.get(label.casefold(), label))
+
+
+class TextAxis:
+    """One of a control's `by`, which holds these texts in the sample."""
+
+    def __init__(self, text: str, value: Expression, values: Collection[str]) -> None:
+        self.text, self._value, self.values = text, value.sql, sorted(values, key=natural_order)
+        self._folded: dict[str, list[str]] = defaultdict(list)
+        self._alike: dict[Range | str, list[str]] = defaultdict(list)
+        for one in self.values:
+            self._folded[folded(one)].append(one)
+            self._alike[_loose(one)].append(one)
+        self._ranges = [one for one in self._alike if isinstance(one, Range)]
+
+    def knows(self, label: str) -> bool:
+        return _loose(label) in self._alike or bool(self._within(label))
+
+    def matches(self, labels: Collection[str]) -> dict[str, list[str]]:
+        """Each label's values: those spelled like it or, without any, those that mean the same."""
+        spellings, spelled = Counter(map(folded, labels)), {}
+        for label in labels:
+            values = self._folded.get(folded(label), [])
+            spelled[label] = [v for v in values if v == label or spellings[folded(label)] == 1]
+        taken = {value for values in spelled.values() for value in values}
+        return {
+            label: values
+            or self._within(label)
+            or [one for one in self._alike.get(_loose(label), []) if one not in taken]
+            for label, values in spelled.items()
+        }
+
+    def tests(self, labels: Collection[str]) -> dict[str, sql.Composable]:
+        test = sql.SQL("{} = any({}::text[])")
+        return {label: test.format(self._value, one) for label, one in self.matches(labels).items()}
+
+    def _within(self, label: str) -> list[str]:
+        whole = read_range(label)
+        if whole is None or whole.low == whole.high:
+            return []
+        return [value for one in self._ranges if whole.holds(one) for value in self._alike[one]]
+
+
+Axis = NumberAxis | TextAxis
+
+
+def folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).strip().casefold()
+
+
+def _loose(label: str) -> Range | str:
+    return read_range(label) or re.sub(r"[\s_]+", " ", folded(label))
+
+
+@dataclass(frozen=True)
+class By:
+    key: str  # of the control
+    file: str  # of its marginals
+    axes: Sequence[Axis]
+
+    def cells(
+        self, columns: Sequence[Column], prefix: str, totals: Collection[Column], findings: Findings
+    ) -> list[tuple[str, sql.Composable, Column]]:
+        """Each cell's label, test and target. `totals` are what other controls take as such."""
+        parts, sums = {}, []
+        labelled = self._labelled(columns, prefix)
+        for label, column in labelled.items():
+            is_named_total = column in totals and not self._is_known(label)
+            if (
+                is_named_total
+                or self._is_total([label])
+                or self._is_total(self._split(label, column))
+            ):
+                sums.append(column.header)
+            else:
+                parts[label] = self._split(label, column)
+        message = (
+            f"{self.key}: these labels of {self.file} are totals, so they are none of its cells."
+        )
+        findings.add("note", "categories", message, len(sums), map(repr, sums))
+        if not parts:
+            raise InputError(
+                f"{self.key}.prefix: no column or category of {self.file}"
+                f"{' but a total' if sums else ''} starts with {prefix!r}. Name them {prefix}"
+                f"{':'.join('LABEL' for _ in self.axes)}, with each LABEL a value of {self._named}."
+            )
+        if len(set(map(folded, parts))) == len(parts):
+            # No two cells differ only in letter case, so neither do the M of M:1 and the m of m:2.
+            first: dict[str, str] = {}
+            parts = {k: tuple(first.setdefault(folded(p), p) for p in v) for k, v in parts.items()}
+        tests = []
+        for axis, labels in zip(self.axes, zip(*parts.values(), strict=True), strict=True):
+            tests.append(axis.tests(set(labels)))
+            if isinstance(axis, TextAxis):
+                self._report_strangers(axis, set(labels), findings)
+        cells: list[tuple[str, sql.Composable, Column]] = []
+        for label in sorted(parts, key=natural_order):
+            each = (test[part] for test, part in zip(tests, parts[label], strict=True))
+            cells.append(
+                (label, sql.SQL("({})").format(sql.SQL(" and ").join(each)), labelled[label])
+            )
+        return cells
+
+    @property
+    def _named(self) -> str:
+        return " and ".join(axis.text for axis in self.axes)
+
+    def _labelled(self, columns: Sequence[Column], prefix: str) -> dict[str, Column]:
+        found: dict[str, Column] = {}
+        for column in columns:
+            start, rest = column.header[: len(prefix)], column.header[len(prefix) :]
+            label = rest.lstrip(":_ ") if prefix else rest
+            if not label or start.casefold() != prefix.casefold():
+                continue
+            if found.setdefault(label, column) != column:
+                raise InputError(
+                    f"{self.key}: the columns {found[label].header!r} and {column.header!r} of "
+                    f"{self.file} are both the cell {label!r}. Remove or rename one."
+                )
+        return found
+
+    def _is_known(self, label: str) -> bool:
+        return any(self._known(parts) == len(self.axes) for _, parts in self._splits(label))
+
+    def _is_total(self, parts: Sequence[str]) -> bool:
+        return any(
+            folded(part).rstrip(":") in TOTALS and not axis.knows(part)
+            for axis, part in zip(self.axes, parts, strict=False)
+        )
+
+    def _known(self, parts: Sequence[str]) -> int:
+        """How many parts make sense, or -1 if one is no number and must be."""
+        pairs = list(zip(self.axes, parts, strict=True))
+        unknown = [a for a, part in pairs if not a.knows(part) and folded(part) not in TOTALS]
+        return -1 if any(isinstance(a, NumberAxis) for a in unknown) else len(pairs) - len(unknown)
+
+    def _splits(self, label: str) -> Iterator[tuple[int, tuple[str, ...]]]:
+        """Each way to cut the label into a part for each axis, and how clear its joints are."""
+        cuts = len(self.axes) - 1
+        joints = list(_JOINT.finditer(label))
+        if label.count(":") >= cuts or math.comb(len(joints), cuts) > _MAX_SPLITS:
+            joints = list(re.finditer(r"\s*:\s*", label))
+        if math.comb(len(joints), cuts) > _MAX_SPLITS:
+            return
+        for chosen in combinations(joints, cuts):
+            spans = [(0, 0), *(joint.span() for joint in chosen), (len(label), 0)]
+            parts = tuple(label[a[1] : b[0]] for a, b in pairwise(spans))
+            if all(parts):
+                yield sum(joint[0].strip() in (":", "_", "|") for joint in chosen), parts
+
+    def _split(self, label: str, column: Column) -> tuple[str, ...]:
+        ranked = sorted(
+            ((self._known(parts), clarity), parts) for clarity, parts in self._splits(label)
+        )
+        listing = f'list the cells, as in: categories."{column.header}" = "CONDITION"'
+        if not ranked or ranked[-1][0][0] < 0:
+            cause = (
+                f"{self._named} holds numbers, so no record can match {column.header!r} of "
+                f"{self.file}. Write a number or a range, such as 3, 25-34, 7+ or under 5"
+                if len(self.axes) == 1
+                else f"{column.header!r} of {self.file} does not split into values of "
+                f"{self._named}. Put them in that order with a colon between, as in m:25-34"
+            )
+            raise InputError(f"{self.key}: {cause}; or narrow `prefix`; or {listing}.")
+        (rank, best), rivals = ranked[-1], ranked[-2:-1]
+        # Where each reading has a part that no record has, all count the same: none.
+        if rivals and rivals[0][0] == rank and rank[0] == len(self.axes):
+            raise InputError(
+                f"{self.key}: {column.header!r} of {self.file} could be {self._named} of "
+                f"{list(rivals[0][1])} or of {list(best)}. Put a colon between them, or {listing}."
+            )
+        return best
+
+    def _report_strangers(self, axis: TextAxis, labels: set[str], findings: Findings) -> None:
+        """A label without records, beside records without a label, is likely misspelled."""
+        matches = axis.matches(labels)
+        strangers = sorted((label for label in labels if not matches[label]), key=natural_order)
+        taken = {value for values in matches.values() for value in values}
+        if left := [value for value in axis.values if value not in taken]:
+            findings.add(
+                "warning" if taken else "error",
+                "categories" if taken else "controls",
+                f"{self.key}: no record's {axis.text} matches these labels of {self.file}, and no "
+                f"label matches values such as {left[:5]}. Spell them alike, or recode the "
+                "sample's in `by`.",
+                len(strangers),
+                map(repr, strangers),
+            )

@@ -1,0 +1,153 @@
+"""The project's controls as SQL: what each cell counts, and where its target is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from psycopg import sql
+
+from popsyn_db._columns import find_column
+from popsyn_db._db.queries import execute, query
+from popsyn_db._findings import Findings
+from popsyn_db._plan.controls.by import Axis, By, NumberAxis, TextAxis
+from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginals.tables import whole_column
+from popsyn_db._plan.sample.stored import Sample
+from popsyn_db._project import model
+from popsyn_db._project.expression import Expression, compile_expression
+
+_ALWAYS = sql.Literal(True)
+
+
+@dataclass(frozen=True)
+class Cell:
+    label: str
+    test: sql.Composable  # on a sample record
+    target: Expression  # on a row of marginals
+
+
+@dataclass(frozen=True)
+class CompiledControl:
+    name: str
+    spec: model.Control
+    is_of_members: bool  # it counts each record's persons, and not the records themselves
+    source: str  # its marginals' key in the project file
+    level: str
+    cells: tuple[Cell, ...]
+    first: int  # its first cell's place among all cells
+    amount: sql.Composable | None  # for a sum, what a record adds
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + len(self.cells))
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it counts all households or all persons in one cell."""
+        return self.spec.total is not None and self.spec.where is None and self.amount is None
+
+
+def compile_controls(inputs: Inputs, sample: Sample, findings: Findings) -> list[CompiledControl]:
+    controls: list[CompiledControl] = []
+    specs = inputs.project.controls
+    # Group quarters come last, so that each part of the population has a run of cells.
+    for name in sorted(specs, key=lambda name: specs[name].of == "group_quarters"):
+        if f"marginals.{specs[name].source}" not in inputs.marginals:
+            continue  # its table's fault has been reported
+        with findings.catching("controls"):
+            first = controls[-1].span.stop if controls else 0
+            control = _Compiler(name, inputs, sample).compile(first, findings)
+            controls += [control] if control.cells else []  # its categories may all be faulty
+    cells = sum(len(control.cells) for control in controls)
+    if cells > model.MAX_CELLS:
+        message = f"The controls have {cells:,} cells, and the limit is {model.MAX_CELLS:,}."
+        findings.add("error", "controls", f"{message} Merge categories, or check each `prefix`.")
+        findings.stop_at_errors()
+    return controls
+
+
+class _Compiler:
+    def __init__(self, name: str, inputs: Inputs, sample: Sample) -> None:
+        self.name, self.inputs, self.sample = name, inputs, sample
+        self.spec = inputs.project.controls[name]
+        self.source = f"marginals.{self.spec.source}"
+        self.marginals = inputs.marginals[self.source]
+        self.sample_file = inputs.file_of(self.spec.of)
+        self.sample_columns = sample.columns_for(self.spec.of)
+        self.is_of_members = self.spec.of == "persons" and inputs.project.households is not None
+
+    def compile(self, first: int, findings: Findings) -> CompiledControl:
+        spec = self.spec
+        if spec.total is not None:
+            cells = [Cell("total", _ALWAYS, self._target(spec.total, "total"))]
+        elif spec.by:
+            cells = self._cells_by(findings)
+        else:
+            cells = list(self._categories(findings))
+        if spec.where is not None:
+            where = self._on_record(spec.where, "where", "condition").sql
+            both = sql.SQL("({} and {})")
+            cells = [Cell(c.label, both.format(where, c.test), c.target) for c in cells]
+        amount = None if spec.sum is None else self._on_record(spec.sum, "sum", "number").sql
+        level = self.marginals.spec.level
+        return CompiledControl(
+            self.name, spec, self.is_of_members, self.source, level, tuple(cells), first, amount
+        )
+
+    def _categories(self, findings: Findings) -> Iterator[Cell]:
+        for label, category in (self.spec.categories or {}).items():
+            key = f"categories.{label}"
+            with findings.catching("controls"):
+                test = self._on_record(category.where, key, "condition").sql
+                if category.target is not None:
+                    yield Cell(label, test, self._target(category.target, key))
+                else:
+                    columns, file = self.marginals.columns, self.marginals.file
+                    yield Cell(
+                        label, test, whole_column(find_column(columns, label, file, self._key(key)))
+                    )
+
+    def _cells_by(self, findings: Findings) -> list[Cell]:
+        by = By(f"controls.{self.name}", self.marginals.file, [*map(self._axis, self.spec.by)])
+        totals = {
+            control.total.strip().casefold()
+            for control in self.inputs.project.controls.values()
+            if control.total and control.source == self.spec.source
+        }
+        columns = self.marginals.label_columns
+        named = [column for column in columns if column.header.casefold() in totals]
+        found = by.cells(columns, self.spec.prefix or "", named, findings)
+        return [Cell(label, test, whole_column(column)) for label, test, column in found]
+
+    def _axis(self, text: str) -> Axis:
+        value = self._on_record(text, "by", "any")
+        if value.type != "text":
+            return NumberAxis(text, value)
+        table = self.sample.table("persons" if self.is_of_members else "households")
+        rows: sql.Composable = table
+        further = [c for c in self.sample.further_person_columns if c in value.columns]
+        if self.spec.of == "group_quarters":
+            rows = query(
+                "plan.residents",
+                households=table,
+                persons=self.sample.table("persons") if further else query("views.no_persons"),
+                columns=sql.SQL(", ").join(
+                    [sql.SQL("h.*"), *(sql.Identifier("p", c.name) for c in further)]
+                ),
+            )
+        found = execute(self.inputs.conn, "shapes.values", value=value.sql, table=rows)
+        return TextAxis(text, value, [row.value for row in found])
+
+    def _key(self, key: str) -> str:
+        return f"controls.{self.name}.{key}"
+
+    def _on_record(
+        self, text: str, key: str, want: Literal["condition", "number", "any"]
+    ) -> Expression:
+        return compile_expression(
+            text, self.sample_columns, file=self.sample_file, key=self._key(key), want=want
+        )
+
+    def _target(self, text: str, key: str) -> Expression:
+        columns, file = self.marginals.columns, self.marginals.file
+        return compile_expression(text, columns, file=file, key=self._key(key), want="any")

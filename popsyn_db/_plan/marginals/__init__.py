@@ -1,0 +1,1 @@
+"""The marginals: read in any layout, overridden, and made to agree."""

@@ -1,0 +1,185 @@
+"""Reading the marginals as given: for each control, a number for each geography and cell."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from popsyn_db._db.queries import Connection
+from popsyn_db._errors import InputError
+from popsyn_db._findings import Findings, counted, figure
+from popsyn_db._plan.controls.compiled import CompiledControl
+from popsyn_db._plan.ids import match_ids
+from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginals.overrides import overrides_of, read_overridden
+from popsyn_db._plan.marginals.strays import sum_among
+from popsyn_db._plan.marginals.tables import MarginalTable, Numbers
+from popsyn_db._plan.zones import Level, Zones
+from popsyn_db.core._problem import Floats, Ints
+
+
+def read_marginals(
+    conn: Connection,
+    inputs: Inputs,
+    zones: Zones,
+    controls: list[CompiledControl],
+    findings: Findings,
+) -> list[Floats]:
+    """For each control, geographies × cells, with NaN where no number is given."""
+    given = {}
+    for key, table in inputs.marginals.items():
+        level = zones.levels[zones.level_number(table.spec.level)]
+        users = [control for control in controls if control.source == key]
+        for control in users:
+            given[control.name] = np.full((len(level.ids), len(control.cells)), np.nan)
+        with findings.catching("files"):
+            targets = [cell.target for control in users for cell in control.cells]
+            numbers = read_overridden(conn, inputs, table, targets, findings)
+            named = _with_overrides_named(table, inputs)
+            given |= _by_control(numbers, named, zones, level, users, findings)
+    return [given[control.name] for control in controls]
+
+
+def _with_overrides_named(table: MarginalTable, inputs: Inputs) -> MarginalTable:
+    """A faulty number may have come from any of these files."""
+    files = "".join(f" or {spec.label}" for spec in overrides_of(table, inputs).values())
+    return replace(table, records=replace(table.records, file=table.file + files))
+
+
+def _by_control(
+    numbers: Numbers,
+    table: MarginalTable,
+    zones: Zones,
+    level: Level,
+    controls: list[CompiledControl],
+    findings: Findings,
+) -> dict[str, Floats]:
+    if table.spec.id:
+        row_of = _rows_of_geographies(numbers.rows, level, (zones.file, table.file), findings)
+    else:
+        row_of = _rows_in_order([line for line, _ in numbers.rows], table, zones, level)
+    values = np.vstack([numbers.values, np.full(numbers.values.shape[1], np.nan)])[row_of]
+    if (whole := sum_among(values)) is not None:
+        findings.add(
+            "warning",
+            "totals",
+            f"{table.file}: the numbers of {level.describe(whole)}, in row "
+            f"{numbers.rows[row_of[whole]][0]}, are the sum of all the others. If that is a row of "
+            f"totals, remove it from {zones.file} or leave it out by `where`.",
+        )
+    given, first = {}, 0
+    for control in controls:
+        span = slice(first, first := first + len(control.cells))
+        given[control.name] = np.ascontiguousarray(values[:, span])
+        if control.amount is None and (given[control.name] < 0).any():  # sums can be negative
+            lines = numbers.lines[row_of, span]
+            _report_negatives(given[control.name], lines, level, control, table.file, findings)
+    return given
+
+
+def _rows_in_order(lines: list[int], table: MarginalTable, zones: Zones, level: Level) -> Ints:
+    """Each geography's place among rows that follow the zones' file, whole or after its `where`."""
+    listed = np.array(zones.listed, np.int64)
+    kept = level.of_zone[listed[listed >= 0]]
+    _, firsts = np.unique(kept, return_index=True)
+    if len(lines) == len(level.ids):
+        return np.argsort(np.argsort(firsts))
+    if len(lines) == len(listed) and level is zones.levels[0] and len(kept) == len(firsts):
+        return np.flatnonzero(listed >= 0)[firsts]
+    in_all = f" of its {len(listed):,} rows" if len(kept) < len(listed) else ""
+    raise InputError(
+        f"{table.file} has {counted(len(lines), 'row')} of numbers (rows {lines[0]} to "
+        f"{lines[-1]}), and {zones.file} gives {counted(len(level.ids), level.name)}{in_all}. "
+        f"Without {table.key}.id they are paired in order, so they must be as many. Add or remove "
+        "rows, or name the id column."
+    )
+
+
+def _rows_of_geographies(
+    rows: Sequence[tuple[int, str | None]], level: Level, files: tuple[str, str], findings: Findings
+) -> Ints:
+    """Each geography's place among the rows, or -1."""
+    zones_file, file = files
+    places = defaultdict(list)
+    for place, (_, one) in enumerate(rows):
+        places[one].append(place)
+    blank = [f"row {rows[place][0]}" for place in places.pop(None, [])]
+    findings.add("warning", "ids", f"{file}: left out rows with no id.", len(blank), blank)
+    offered = [str(one) for one in places]
+    matches = match_ids(level.ids, offered, files, findings)
+    repeats = [
+        f"{one!r} in rows {rows[places[one][0]][0]} and {rows[places[one][1]][0]}"
+        for one in matches.values()
+        if len(places[one]) > 1
+    ]
+    findings.add(
+        "error",
+        "ids",
+        f"{file}: a {level.name} has more than one row. Remove the copies or, if ids are unique "
+        "only within a parent, list both columns in `id`.",
+        len(repeats),
+        repeats,
+    )
+    if not matches:
+        findings.add(
+            "error",
+            "ids",
+            f"{file}: no id matches a {level.name} of {zones_file}. Its ids are like "
+            f"{offered[:3]} and theirs like {level.ids[:3]}. Check `id` and `level`.",
+        )
+    else:
+        _report_unmatched(level, offered, matches, files, findings)
+    return np.array([places[matches[g]][0] if g in matches else -1 for g in level.ids], np.int64)
+
+
+def _report_unmatched(
+    level: Level,
+    offered: list[str],
+    matches: dict[str, str],
+    files: tuple[str, str],
+    findings: Findings,
+) -> None:
+    zones_file, file = files
+    lacking = [level.describe(g) for g, one in enumerate(level.ids) if one not in matches]
+    findings.add(
+        "warning",
+        "missing rows",
+        f"{file} has no row for {counted(len(lacking), level.name)} of {zones_file}, "
+        "so its controls are free there.",
+        len(lacking),
+        lacking,
+    )
+    used = set(matches.values())
+    unknown = [f"{level.name} {one!r}" for one in offered if one not in used]
+    findings.add(
+        "warning",
+        "ids",
+        f"{file}: left out {counted(len(unknown), level.name)} that {zones_file} does not list.",
+        len(unknown),
+        unknown,
+    )
+
+
+def _report_negatives(
+    given: Floats,
+    lines: Ints,
+    level: Level,
+    control: CompiledControl,
+    file: str,
+    findings: Findings,
+) -> None:
+    negative = np.argwhere(given < 0)
+    findings.add(
+        "error",
+        "values",
+        f"{file}: control {control.name!r} has negative counts. Mend them, or empty them to "
+        "leave those cells free.",
+        len(negative),
+        (
+            f"row {lines[g, c]}, {level.describe(g)}, "
+            f"{' + '.join(column.header for column in control.cells[c].target.columns)}: "
+            f"{figure(given[g, c])}"
+            for g, c in negative
+        ),
+    )

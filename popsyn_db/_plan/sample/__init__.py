@@ -1,0 +1,1 @@
+"""The sample: its records linked, stored, and collapsed into types."""

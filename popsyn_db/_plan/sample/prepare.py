@@ -1,0 +1,134 @@
+"""The sample as the project defines it, stored once for all versions that use it."""
+
+from dataclasses import asdict, replace
+
+from psycopg import sql
+from psycopg.types.json import Jsonb
+
+from popsyn_db._columns import find_column
+from popsyn_db._db.queries import Connection, comment_on, execute, scalar
+from popsyn_db._errors import InputError
+from popsyn_db._findings import Finding, Findings
+from popsyn_db._fingerprint import fingerprint
+from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginals.strays import filtered
+from popsyn_db._plan.records import Records, as_loaded, column_list, derived
+from popsyn_db._plan.sample.candidates import Members, households_of, members_of
+from popsyn_db._plan.sample.links import judge_records, link_persons
+from popsyn_db._plan.sample.stored import Sample, describe_column
+
+_OWN_COMMENTS = {
+    "households": {
+        "_record": "The household's number in this sample, from 1.",
+        "_id": "The household's id.",
+        "_area": "Its area's id.",
+        "_weight": "Its sample weight.",
+        "_resident": "Whether it is a resident of group quarters.",
+        "_persons": "Its persons in the sample.",
+    },
+    "persons": {
+        "_record": "The number of the person's household in this sample.",
+        "_member": "The person's number in the household, from 1.",
+    },
+}
+
+
+def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Sample:
+    """Faulty records are reported and left out, so that the checks of the rest can go on."""
+    project, keys = inputs.project, ("households", "persons", "group_quarters")
+    key = fingerprint(
+        project.model_dump(include=set(keys), exclude_defaults=True),
+        [inputs.tables[one].fingerprint for one in keys if one in inputs.tables],
+    )
+    if scalar(conn, "sample.find", fingerprint=key) is None:
+        _create(conn, inputs, key)
+    [row] = execute(conn, "sample.find", fingerprint=key)
+    findings.extend(Finding(**{**f, "examples": tuple(f["examples"])}) for f in row.findings)
+    return Sample.from_row(row)
+
+
+def _create(conn: Connection, inputs: Inputs, key: str) -> None:
+    findings, members = Findings(), members_of(inputs)
+    if inputs.project.sample_table[1].count is not None:
+        households = _filled_cells(conn, inputs, findings)
+        link_persons(conn, households, None, findings)
+    else:
+        unlinked = households_of(conn, inputs, members, Findings(), linked=False)
+        link_persons(conn, unlinked, members, findings)
+        households = households_of(conn, inputs, members, findings, linked=True)
+    judge_records(conn, inputs, households, members is not None, findings)
+
+    is_of_persons = inputs.project.households is None
+    persons = members.records.columns if members else households.columns if is_of_persons else ()
+    [row] = execute(
+        conn,
+        "sample.add",
+        fingerprint=key,
+        household_columns=Jsonb([asdict(column) for column in households.columns]),
+        person_columns=Jsonb([asdict(column) for column in persons]),
+        findings=Jsonb([asdict(finding) for finding in findings]),
+    )
+    sample = Sample.from_row(row)
+    execute(
+        conn,
+        "sample.create_households",
+        table=sample.table("households"),
+        households=households.rows,
+        columns=column_list(households.columns, "h"),
+        is_of_persons=is_of_persons,
+        has_members=members is not None,
+    )
+    if not scalar(conn, "sample.any_record"):
+        cause = (
+            "no household is left in the sample. Check `where` and `weight`, and that "
+            "persons.household holds the same ids as households.id"
+            if inputs.project.sample_table[1].is_sample
+            else "no cell is left. Check `where`, and that some counts are above 0"
+        )
+        findings.add("error", "records", f"{households.file}: {cause}.")
+        findings.stop_at_errors()
+    if persons:
+        _create_persons(conn, sample, members, inputs.project.group_quarters is not None)
+    for of, columns in sample.columns.items():
+        execute(conn, "sample.finish", table=sample.table(of))
+        about = f"The sample's {of}, from {inputs.file_of(of)}."
+        comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
+        comment_on(conn, "table", sample.table(of), about, comments)
+
+
+def _filled_cells(conn: Connection, inputs: Inputs, findings: Findings) -> Records:
+    """A cross-table's cells above 0. Each weighs its count, which is none of its attributes."""
+    key, spec = inputs.project.sample_table
+    table = derived(spec, as_loaded(inputs.tables[key]), key)
+    count = find_column(table.columns, spec.count or "", table.file, f"{key}.count")
+    if len(table.columns) == 1:
+        raise InputError(f"{table.file} has only counts. Add a column for each variable.")
+    project = inputs.project.model_copy(
+        update={key: spec.model_copy(update={"weight": spec.count})}
+    )
+    cells = households_of(conn, replace(inputs, project=project), None, findings, linked=True)
+    cells = filtered(cells, sql.SQL("_weight is distinct from 0"))
+    return replace(cells, columns=tuple(c for c in cells.columns if c.name != count.name))
+
+
+def _create_persons(
+    conn: Connection, sample: Sample, members: Members | None, has_residents: bool
+) -> None:
+    tables = {"table": sample.table("persons"), "households": sample.table("households")}
+    columns = sample.columns["persons"]
+    if members is None:
+        execute(conn, "sample.create_lone_persons", columns=column_list(columns, "h"), **tables)
+        return
+    execute(
+        conn,
+        "sample.create_persons",
+        persons=members.records.rows,
+        columns=column_list(columns, "p"),
+        order=members.order,
+        **tables,
+    )
+    if has_residents:
+        own = {(column.name, column.type) for column in sample.columns["households"]}
+        both = ["_record", "_member", *(c.name for c in columns if (c.name, c.type) in own)]
+        names = sql.SQL(", ").join(map(sql.Identifier, both))
+        execute(conn, "sample.add_residents", columns=names, **tables)

@@ -1,0 +1,1 @@
+"""Drawing: from weights, or by search, to whole households."""

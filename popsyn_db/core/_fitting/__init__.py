@@ -1,0 +1,1 @@
+"""Fitting: from a problem to fractional weights."""

@@ -1,0 +1,119 @@
+"""The method `entropy`, and the same fit as a plain function on arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from popsyn_db._errors import InputError
+from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._drawing.integerize import integerize
+from popsyn_db.core._fitting.entropy_fit import fit_entropy
+from popsyn_db.core._fitting.limits import scaled_within
+from popsyn_db.core._measures import measured
+from popsyn_db.core._problem import Bounds, Control, Floats, Problem, Result
+
+# The fit only approaches a weight of 0. What is left below this many households is dropped.
+_NEGLIGIBLE = 1e-4
+
+
+def solve(problem: Problem, rng: np.random.Generator) -> Result:
+    [fit] = fit_entropy([problem])
+    weights = tidied(problem, fit.weights)
+    copies = integerize(problem, weights, rng, aim_at_fit=True)
+    return measured(problem, weights, copies, fit.converged, fit.iterations)
+
+
+def tidied(problem: Problem, weights: Floats) -> Floats:
+    """With nobody in cells whose target is 0, and the totals met to the last digit."""
+    if problem.bounds is not None:
+        return scaled_within(weights, problem.totals, problem.bounds)
+    is_emptied = weights @ problem.counts < _NEGLIGIBLE * 10
+    for control in problem.controls:
+        is_emptied[:, control.cells] &= (control.by_zone == 0) & (not control.is_sum)
+    weights = np.where(is_emptied.astype(np.float64) @ problem.counts.T > 0, 0.0, weights)
+    sums = weights.sum(axis=1)
+    return weights * np.divide(problem.totals, sums, np.zeros(len(sums)), where=sums > 0)[:, None]
+
+
+@dataclass(frozen=True)
+class EntropyResult:
+    """Attributes:
+    weights: One for each household.
+    converged: Whether the weights are the optimum. Targets in conflict still have one.
+    iterations: Newton steps taken.
+    """
+
+    weights: Floats
+    converged: bool
+    iterations: int
+
+
+def entropy(
+    frequencies: ArrayLike,
+    targets: ArrayLike,
+    total: int,
+    *,
+    prior: ArrayLike = 1.0,
+    importance: ArrayLike = 1.0,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = np.inf,
+) -> EntropyResult:
+    """The weights w = prior · exp(A·λ) that meet the targets with the least change to the prior.
+
+    They minimise Σ w·log(w / prior) subject to Σ w = total and lower ≤ w ≤ upper. Targets that
+    cannot all be met are missed by the least absolute error, the less important first.
+
+    Args:
+        frequencies: A, households × cells: what each household adds to each cell.
+        targets: For each cell. NaN leaves it free.
+        total: The number of households.
+        prior: Each household's sample weight.
+        importance: For each cell.
+        lower: For each household, the least weight that it may get.
+        upper: The most.
+
+    Households of 1 and of 4 persons, for 10 households and 31 persons:
+
+    >>> entropy([[1], [4]], [31], 10).weights.round(3)
+    array([3., 7.])
+    """
+    counts = as_counts(frequencies, "frequencies")
+    wanted = as_counts(targets, "targets", may_be_free=True)
+    if counts.ndim != 2 or not counts.size or wanted.shape != counts.shape[1:]:
+        raise InputError("frequencies must be households × cells, with one target for each cell.")
+    try:
+        start, least, most = (np.broadcast_to(v, len(counts)) + 0.0 for v in (prior, lower, upper))
+        costs = np.broadcast_to(as_counts(importance, "importance"), wanted.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            "prior, lower and upper need one number, or one for each household; importance, "
+            "one for each cell."
+        ) from None
+    if not (as_counts(start, "prior") > 0).all() or not (costs > 0).all():
+        raise InputError("prior and importance must be above 0.")
+    if not (least <= most).all() or not as_counts(least, "lower").sum() <= total <= most.sum():
+        raise InputError(f"No weights between lower and upper add up to {total}. Widen them.")
+    problem = Problem(
+        members=sparse.eye_array(len(counts), format="csr"),
+        profiles=sparse.csr_array(counts),
+        is_person=np.zeros(len(counts), np.bool_),
+        prior=start,
+        totals=np.array([total]),
+        controls=tuple(
+            Control(
+                name=str(cell),
+                of="households",
+                cells=slice(cell, cell + 1),
+                targets=wanted[None, cell : cell + 1],
+                importance=cost,
+            )
+            for cell, cost in enumerate(costs)
+        ),
+        bounds=Bounds(least, most) if least.any() or np.isfinite(most).any() else None,
+    )
+    [fit] = fit_entropy([problem])
+    return EntropyResult(
+        tidied(problem, fit.weights)[0], bool(fit.converged[0]), int(fit.iterations[0])
+    )
