@@ -8,7 +8,7 @@ from benchmarks.cases import project_of
 from benchmarks.markdown import print_table
 from benchmarks.ours import RUN, run_popsyn, warm_up
 from popsyn_db._db import embedded
-from popsyn_db._db.connection import connect
+from popsyn_db._db.connection import plain_connection
 
 _QUERIES = {
     "One zone's households": "select * from {run}.households where zone = '{zone}'",
@@ -37,7 +37,10 @@ def main() -> None:
     tables.write_text(f'extends = "{views.name}"\npublish = "tables"\n')
     rows: dict[str, dict[str, object]] = {name: {"Milliseconds": name} for name in _QUERIES}
     for kind, project in (("Views", views), ("Tables", tables)):
-        with embedded.use(run_popsyn(project).folder / "home") as url, connect(url) as conn:
+        with (
+            embedded.use(run_popsyn(project).folder / "home") as url,
+            plain_connection(url) as conn,
+        ):
             [[zone]] = conn.execute(
                 f"select zone from {RUN}.households where household_id = 500000"
             )

@@ -53,9 +53,13 @@ def size() -> None:
 
 
 def workers() -> None:
-    """From the first unit's start to the last one's end."""
-    seconds = [run_popsyn(project_of("region"), "--workers", n).number(_FITTING) for n in (1, 2)]
-    print_table([{"One worker": seconds[0], "Two": seconds[1], "Ratio": seconds[0] / seconds[1]}])
+    """From the first unit's start to the last one's end: medians of five tries, in turn."""
+    tries = [
+        [run_popsyn(project_of("region"), "--workers", n).number(_FITTING) for n in (1, 2)]
+        for _ in range(5)
+    ]
+    one, two = np.median(tries, axis=0).tolist()
+    print_table([{"One worker": one, "Two": two, "Ratio": one / two}])
 
 
 def intake() -> None:

@@ -19,6 +19,7 @@ The input files are in {folder}. Try:
 
   popsyn sql "select zone, count(*), avg(income) from demo.households group by 1 order by 1"
   popsyn sql "select control, sum(abs(result - given)) as error from demo.fit group by 1"
+  popsyn report demo --to demo.html
   popsyn export demo --to demo-population
 """
 
