@@ -22,13 +22,18 @@ def test_two_workers_make_one_version_for_each_change_and_announce_it(popsyn, to
     def has_outcome(outcome):
         return lambda: town.value("select outcome from popsyn.schedules") == outcome
 
+    def has_published(number):
+        return lambda: town.column("select published from popsyn.runs") == [number]
+
     announced = []
     town.conn.add_notify_handler(lambda notice: announced.append(json.loads(notice.payload)))
     with running(popsyn, "worker"), running(popsyn, "worker"):
+        wait_until(has_published(1))
         wait_until(has_outcome("unchanged"))
         town.conn.execute("update public.plan set size_1 = -1")
         wait_until(has_outcome("failed"))
         town.conn.execute("update public.plan set total = 12, size_1 = 6")
+        wait_until(has_published(2))
         wait_until(has_outcome("unchanged"))
     assert town.column("select households from popsyn.status order by version") == [10, 12]
     assert announced == [{"run": "town", "version": 1}, {"run": "town", "version": 2}]
