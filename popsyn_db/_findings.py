@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 from popsyn_db._errors import InputError
 
@@ -20,6 +20,11 @@ class Finding:
     message: str
     count: int = 1
     examples: tuple[str, ...] = ()
+
+    @classmethod
+    def from_stored(cls, fields: dict[str, Any]) -> "Finding":
+        """From JSON or a row, where the examples are a list."""
+        return cls(**fields | {"examples": tuple(fields["examples"])})
 
     def __str__(self) -> str:
         lines = [self.message, *(f"  - {example}" for example in self.examples)]

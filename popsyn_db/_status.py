@@ -34,7 +34,7 @@ def status_of(conn: Connection, version: int) -> Status:
 
 def findings_of(conn: Connection, version: int) -> list[Finding]:
     rows = execute(conn, "runs.findings", version=version)
-    return [Finding(r.severity, r.kind, r.message, r.count, tuple(r.examples)) for r in rows]
+    return [Finding.from_stored(row._asdict()) for row in rows]
 
 
 @dataclass(frozen=True)

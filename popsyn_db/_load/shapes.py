@@ -1,6 +1,5 @@
 """Reading polygons from GeoJSON, a shapefile or a GeoPackage."""
 
-import hashlib
 import warnings
 import zipfile
 from dataclasses import dataclass
@@ -10,8 +9,7 @@ from typing import Any
 
 from popsyn_db._columns import Column, find_column
 from popsyn_db._errors import InputError
-from popsyn_db._fingerprint import fingerprint
-from popsyn_db._load.table import file_state
+from popsyn_db._load.table import digest_files, file_state
 from popsyn_db._project.model import Boundaries
 
 KEY = "zones.boundaries"
@@ -40,13 +38,9 @@ def digest_shapes(spec: Boundaries, folder: Path) -> str:
         if path.suffix.lower() == ".shp":
             beside = (one for one in sorted(path.parent.iterdir()) if one.stem == path.stem)
             parts += [one for one in beside if one.suffix.lower() in _BESIDE_A_SHAPEFILE]
-        hashes = []
-        for part in parts:
-            with part.open("rb") as file:
-                hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+        return digest_files(parts)
     except OSError as error:
         raise InputError(f"{spec.file} cannot be read: {error.strerror}.") from None
-    return hashes[0] if len(hashes) == 1 else fingerprint(*hashes)
 
 
 def read_shapes(spec: Boundaries, folder: Path) -> Shapes:

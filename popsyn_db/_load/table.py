@@ -2,7 +2,7 @@
 
 import hashlib
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -101,12 +101,18 @@ def _files(source: Source, folder: Path, ids: Mapping[str, str]) -> _Input:
 
         return read_files(source, folder, ids, notes)
 
-    before, hashes = states(), []
-    for name in source.files:
-        with (folder / name).open("rb") as file:
-            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
-    sha256 = hashes[0] if len(hashes) == 1 else fingerprint(*hashes)
+    before = states()
+    sha256 = digest_files(folder / name for name in source.files)
     return _Input(sha256, read, lambda: states() != before)
+
+
+def digest_files(paths: Iterable[Path]) -> str:
+    """One file's SHA-256, or a hash of several files' hashes."""
+    hashes = []
+    for path in paths:
+        with path.open("rb") as file:
+            hashes.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return hashes[0] if len(hashes) == 1 else fingerprint(*hashes)
 
 
 def _table(conn: Connection, source: Source) -> _Input:

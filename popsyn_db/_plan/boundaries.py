@@ -42,7 +42,7 @@ def store_boundaries(
             _load(conn, project, sha256, key, zones)
         findings.stop_at_errors()
     [stored] = execute(conn, "load.find", fingerprint=key)
-    findings.extend(Finding(**f | {"examples": tuple(f["examples"])}) for f in stored.notes)
+    findings.extend(map(Finding.from_stored, stored.notes))
     crs = stored.columns[-1]["crs"]
     return [{"key": KEY, "file": spec.file, "sha256": sha256, "source": stored.id, "crs": crs}]
 

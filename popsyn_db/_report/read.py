@@ -10,15 +10,14 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from popsyn_db._columns import sql_name
 from popsyn_db._db.queries import Connection, execute, query, scalar
 from popsyn_db._findings import Finding
+from popsyn_db._publish.views import parent_columns
 from popsyn_db._report.controls import Control
 from popsyn_db._status import Version, findings_of
 
 _LABELS = ("level", "geography", "control", "category")
 _NUMBERS = ("given", "target", "weighted", "result")
-_OF_A_ZONE = ("households", "group_quarters", "persons", "error", "converged", "iterations")
 _MEASURES = ("delta", "chi2", "p", "rhat")
 
 
@@ -54,11 +53,8 @@ class Run:
         """Each zone's geography at a level."""
         if level == "zone":
             return self.zones.index.to_series()
-        taken = {"zone", "area", *_OF_A_ZONE, *_MEASURES}
-        for name in self.settings.levels:
-            taken.add(column := sql_name(name, taken))
-            if name == level:
-                return self.zones[column]
+        if level in (levels := self.settings.levels):
+            return self.zones[parent_columns(levels)[levels.index(level)]]
         return pd.Series(None, self.zones.index, object)  # a level of an earlier step alone
 
 

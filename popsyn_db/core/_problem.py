@@ -1,6 +1,6 @@
 """The one problem that every method takes and the one result that it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -44,6 +44,15 @@ class Control:
         if self.geography is None:
             return replace(self, targets=self.targets[zones])
         return replace(self, geography=self.geography[zones])
+
+
+def packed(controls: Iterable[Control]) -> tuple[Control, ...]:
+    """The same controls, for a problem that has their cells alone, in this order."""
+    renumbered, first = [], 0
+    for control in controls:
+        cells = slice(first, first := first + control.targets.shape[1])
+        renumbered.append(replace(control, cells=cells))
+    return tuple(renumbered)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
     if scalar(conn, "sample.find", fingerprint=key) is None:
         _create(conn, inputs, key)
     [row] = execute(conn, "sample.find", fingerprint=key)
-    findings.extend(Finding(**{**f, "examples": tuple(f["examples"])}) for f in row.findings)
+    findings.extend(map(Finding.from_stored, row.findings))
     return Sample.from_row(row)
 
 

@@ -16,7 +16,7 @@ from popsyn_db.core._fitting.joint_tables import Marginals, seed_shares
 from popsyn_db.core._fitting.scaling import Stop
 from popsyn_db.core._measures import measured
 from popsyn_db.core._methods.ipf import ipf
-from popsyn_db.core._problem import Floats, Ints, Problem, Result
+from popsyn_db.core._problem import Floats, Ints, Problem, Result, packed
 
 # No later fit follows this one, so it goes on where a sparse table closes in slowly.
 _STOP = Stop(2000, tolerance=1e-9, gain=1e-11)
@@ -51,12 +51,9 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
 def _packed(table: Problem) -> Problem:
     """Without the columns of the controls of persons."""
     kept = np.zeros(table.profiles.shape[1], np.bool_)
-    controls = []
     for control in table.controls:
-        first = int(kept.sum())
         kept[control.cells] = True
-        controls.append(replace(control, cells=slice(first, int(kept.sum()))))
-    return replace(table, profiles=table.profiles[:, kept], controls=tuple(controls))
+    return replace(table, profiles=table.profiles[:, kept], controls=packed(table.controls))
 
 
 def _own_first(problem: Problem, cell_of: Ints) -> Floats:

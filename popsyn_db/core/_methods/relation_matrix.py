@@ -15,7 +15,7 @@ from popsyn_db.core._fitting.joint_tables import Marginals, seed_weights
 from popsyn_db.core._fitting.scaling import Scaled, Stop
 from popsyn_db.core._measures import measured
 from popsyn_db.core._methods.entropy import tidied
-from popsyn_db.core._problem import Control, Floats, Ints, Problem, Result
+from popsyn_db.core._problem import Control, Floats, Ints, Problem, Result, packed
 
 # The matrices are fitted apart, so they seldom agree to the last household and IPF goes in circles.
 _STOP = Stop(100, tolerance=1e-9, gain=1e-7)
@@ -51,9 +51,7 @@ def _as_households(
     A composition is how many members a household has in each cell of the control. The relation
     matrix crosses them with the household table, so that its marginal agrees with that table's.
     """
-    controls, first = [], 0
-    for one in (*of_households, control):
-        controls.append(replace(one, cells=slice(first, first := first + one.targets.shape[1])))
+    controls = packed([*of_households, control])
     counts = sparse.hstack([problem.counts[:, c.cells] for c in (*of_households, control)])
     entries, entry_of = _distinct(counts.toarray())
     matrix = Problem(
@@ -62,7 +60,7 @@ def _as_households(
         is_person=np.zeros(len(entries), np.bool_),
         prior=np.bincount(entry_of, seed).astype(np.float64),
         totals=problem.totals,
-        controls=tuple(controls),
+        controls=controls,
     )
     # IPF scales a household once for each member in a cell, and ends at the entropy fit's weights.
     [fit] = fit_entropy([matrix])
