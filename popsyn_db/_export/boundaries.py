@@ -24,7 +24,7 @@ class Boundaries:
         if lacking := [name for name in ("pyogrio", "pyproj", "shapely") if not find_spec(name)]:
             raise InputError(
                 f"{asker} needs {' and '.join(lacking)}. Install popsyn's extra `geo`, as with "
-                '`pip install "popsyn[geo]"`.'
+                '`pip install ".[geo]"` in its source folder.'
             )
         rows = execute(conn, "export.boundaries", boundaries=version.view("boundaries"))
         self._rows = {row.zone: row for row in rows}

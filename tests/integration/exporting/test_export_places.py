@@ -119,5 +119,5 @@ def test_crs_reprojects_and_a_failure_inside_gdal_is_ours(town):
 def test_the_extra_is_named_where_it_is_absent(town, monkeypatch):
     placed(town)
     monkeypatch.setitem(sys.modules, "pyproj", None)
-    with pytest.raises(InputError, match=r"needs pyproj.*popsyn\[geo\]"):
+    with pytest.raises(InputError, match=r'needs pyproj.*pip install "\.\[geo\]"'):
         export(town, "gpkg")
