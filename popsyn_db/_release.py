@@ -1,3 +1,3 @@
 """This release's number. The package's metadata is read from here."""
 
-RELEASE = "0.1.0"
+RELEASE = "0.2.0"

@@ -70,11 +70,12 @@ def lines(text):
 class Region:
     """A project named `town`. `write` changes any of its files; the rest stay as above."""
 
-    def __init__(self, folder: Path, url: str):
+    def __init__(self, folder: Path, url: str, *, makes_tables: bool = True):
         self.folder, self.url = folder, url
         self.project = folder / "popsyn.toml"
         folder.mkdir(exist_ok=True)
-        upgrade(url)
+        if makes_tables:
+            upgrade(url)
         self.conn = connect(url)
         self.write(households=HOUSEHOLDS, persons=PERSONS, zones=ZONES, marginals=MARGINALS)
         self.configure()
