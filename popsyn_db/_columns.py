@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from popsyn_db._errors import InputError
@@ -16,12 +16,19 @@ RESERVED = frozenset(
 )
 MAX_NAME_BYTES = 63
 
+# In lower case, as programs, databases and spreadsheets in several languages write them.
+_TRUE = ("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar")
+_FALSE = ("0", "false", "f", "no", "n", "falsch", "faux", "falso", "onwaar")
+TRUTHS = dict.fromkeys(_TRUE, 1) | dict.fromkeys(_FALSE, 0)
+
 
 @dataclass(frozen=True)
 class Column:
     name: str  # in SQL: lower case, unique in its table and none of RESERVED
     header: str  # as the user wrote it, trimmed
     type: SqlType
+    # Whether it is text whose values are all among TRUTHS, or missing.
+    has_truths: bool = field(default=False, compare=False)
 
     @property
     def is_number(self) -> bool:

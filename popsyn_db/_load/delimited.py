@@ -6,7 +6,6 @@ first tidied line by line, which is also how each row keeps its line number.
 
 import csv
 import io
-import re
 from collections import deque
 from collections.abc import Collection, Sequence
 from itertools import chain, islice
@@ -21,10 +20,9 @@ from popsyn_db._load.contents import Batch, Batches, Part
 from popsyn_db._load.encoding import find_encoding
 from popsyn_db._load.layout import Layout, find_layout, is_plain_comment, span
 from popsyn_db._load.lines import Lines, open_lines, split_line, split_row
-from popsyn_db._load.numbers import looks_like_number
+from popsyn_db._load.prose import could_be_footnote, is_footnote
 from popsyn_db._project.source import Source
 
-_FOOTNOTE = re.compile(r"(?i)(?:(?:data )?sources?|(?:foot)?notes?) ?:|[*†©]+ |```|\x1a")
 _MAX_FOOTNOTE_ROWS = 100
 
 _Row = tuple[int, list[str]]  # its line and its cells
@@ -92,7 +90,7 @@ class _Reader:
         if self._footnotes or not _are_plain_rows(data, delimiter):
             return None
         last = split_line(text[text.rfind("\n", 0, -1) + 1 :], delimiter)
-        if _FOOTNOTE.match(last[0]) or span(last) == 1 < self._width:
+        if could_be_footnote(last, self._layout.numeric) or span(last) == 1 < self._width:
             return None  # footnotes can be as wide as rows
         try:
             columns = parse(data, delimiter, self._width, self._places)
@@ -145,17 +143,13 @@ class _Reader:
         return rows
 
     def _is_footnote(self, line: int, cells: list[str]) -> bool:
-        """Whether it reads as prose. A row that was cut short must not pass for a footnote."""
-        if _FOOTNOTE.match(cells[0]):
-            return len(cells) != self._width or sum(map(looks_like_number, cells)) < 2
-        is_alone = self._least_width > 1 and not any(cells[1:])
-        if not is_alone and len(cells) >= self._least_width:
-            return False
-        if looks_like_number(cells[0]) or any(map(looks_like_number, cells[1:2])):
-            return False
-        words = len(cells[0].split())
-        is_set_apart = self._blank_line == line - 1 and (words > 1 or len(cells) == 1)
-        return words > 3 or is_set_apart or bool(self._footnotes)
+        return is_footnote(
+            cells,
+            range(self._least_width, self._width + 1),
+            self._layout.numeric,
+            is_set_apart=self._blank_line == line - 1,
+            follows_one=bool(self._footnotes),
+        )
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         if len(cells) == self._width:

@@ -9,12 +9,15 @@ from itertools import islice
 
 from popsyn_db._errors import InputError
 from popsyn_db._load.contents import MAX_COLUMNS, too_wide
+from popsyn_db._load.fixed_width import is_fixed_width
 from popsyn_db._load.lines import Lines, split_line, split_row
 from popsyn_db._load.numbers import looks_like_number
+from popsyn_db._load.prose import descriptions_in, places_of_numbers
 from popsyn_db._load.stacked import header_key, joined_headers, plain_height, top_of_stack
 from popsyn_db._project.source import Source
 
 _DELIMITERS = ",\t;|"
+_CENSUS_ID = "GEO_ID"
 _HEAD_ROWS = 200
 _HEAD_CHARACTERS = 1 << 16
 _MIN_HEAD_ROWS = 20
@@ -27,6 +30,7 @@ class Layout:
     lines_before_rows: int
     # Whether a line that starts with # is a comment even if it looks like a row.
     rows_are_commented_out: bool
+    numeric: tuple[int, ...]  # the places of the columns whose first rows are mostly numbers
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,15 @@ def find_layout(lines: Lines, source: Source, wanted: Collection[str], notes: li
     if not readings or source.header_row not in (None, readings[0][1].line):
         raise lines.error(source.header_row or 1, "there is no header here. Mend `header_row`.")
     delimiter, header, rows = max(readings, key=lambda r: _merit(r[1], r[2], keys))
+    if not source.delimiter and not _named(header, keys):
+        texts = [text for _, text in head if text.strip() and not text.startswith("#")]
+        if is_fixed_width(texts, keys, has_one_column=span(header.cells) == 1):
+            raise InputError(
+                f"{lines.label} looks fixed-width: its fields stand at set places in each line, "
+                "with no delimiter between them. Convert it to CSV with a header, by its codebook "
+                "(read_fwf in pandas or readr does that), or download it as CSV. If it does have "
+                "a delimiter, or only one column, set `delimiter`."
+            )
 
     header = _whole_header(header, rows, source.header_rows, keys, lines)
     if span(header.cells) > MAX_COLUMNS:
@@ -96,10 +109,25 @@ def find_layout(lines: Lines, source: Source, wanted: Collection[str], notes: li
             f"{titles[0].text.strip()[:40]!r}. If that is wrong, set `header_row`."
         )
     below = [row for row in rows if row.line > header.last_line]
-    if below and _are_census_labels(headers, below[0].cells):
-        header = below.pop(0)
+    ids = [place for place, name in enumerate(headers) if header_key(name) in keys]
+    body = [row for row in below if not row.has_hash]
+    # data.census.gov's downloads have such a row, whatever the key says.
+    if (source.header_rows != 1 or _CENSUS_ID in headers) and (
+        height := descriptions_in(headers, [row.cells for row in body], ids)
+    ):
+        first, header = body[0], body[height - 1]
+        lines_named = (
+            f"line {first.line}" if height == 1 else f"lines {first.line} and {header.line}"
+        )
+        notes.append(
+            f"left out {lines_named} as descriptions of the columns: {first.text.strip()[:40]!r}. "
+            "If that is wrong, set `header_rows = 1`."
+        )
+        below, body = [row for row in below if row.line > header.last_line], body[height:]
     commented_out = _has_rows_commented_out(below, headers)
-    return Layout(delimiter, headers, header.last_line, commented_out)
+    numeric = places_of_numbers([row.cells for row in body], len(headers))
+    numeric = [place for place in numeric if place not in ids[:1]]
+    return Layout(delimiter, headers, header.last_line, commented_out, tuple(numeric))
 
 
 def _whole_header(
@@ -108,8 +136,11 @@ def _whole_header(
     """`header` joined with the other rows of a stacked header."""
     rows = [row for row in rows if row is header or not row.has_hash]
     cells, known = [row.cells[: MAX_COLUMNS + 1] for row in rows], rows.index(header)
-    has_labels = any(_are_census_labels(tuple(header.cells), c) for c in cells[known + 1 :][:1])
-    if height == 1 or has_labels or span(header.cells) > MAX_COLUMNS:
+    if (
+        height == 1
+        or _is_census_download(cells[known], cells[known + 1 :])
+        or span(header.cells) > MAX_COLUMNS
+    ):
         return header
     if height is None:
         if (height := plain_height(cells, known, keys)) > 1:
@@ -124,6 +155,10 @@ def _whole_header(
         raise lines.error(header.line, f"there are not {height} rows here. Mend `header_rows`.")
     names = joined_headers([row.cells for row in stack], keys)
     return _Row(stack[0].line, stack[-1].last_line, stack[0].text, names)
+
+
+def _is_census_download(header: list[str], below: list[list[str]]) -> bool:
+    return _CENSUS_ID in header and descriptions_in(header, below, [header.index(_CENSUS_ID)]) > 0
 
 
 def _head(lines: Lines, first: int) -> list[tuple[int, str]]:
@@ -190,11 +225,6 @@ def _merit(header: _Row, rows: list[_Row], keys: set[str]) -> tuple[int, bool, i
     width = len(header.cells)
     alike = sum(span(row.cells) <= width <= len(row.cells) for row in rows)
     return _named(header, keys), width > 1, alike, width
-
-
-def _are_census_labels(headers: tuple[str, ...], cells: list[str]) -> bool:
-    """data.census.gov puts a row of labels under the header."""
-    return dict(zip(headers, cells, strict=False)).get("GEO_ID") in ("Geography", "id")
 
 
 def _has_rows_commented_out(rows: list[_Row], headers: tuple[str, ...]) -> bool:

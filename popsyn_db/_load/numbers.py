@@ -96,6 +96,12 @@ def first_ambiguous(values: pa.StringArray) -> str | None:
     return found[0].as_py() if len(found) else None
 
 
+def value_of(amount: str, decimal: str, sign_of_brackets: str) -> float:
+    """One number as `Notation.numbers_in` gives it."""
+    changes = dict.fromkeys(_thousands(decimal), "") | {decimal: ".", "(": sign_of_brackets}
+    return float("".join(changes.get(one, one) for one in amount).replace("%", "e-2"))
+
+
 def spelled(values: pa.StringArray, decimal: str, kind: Kind) -> pa.StringArray:
     """Numbers as PostgreSQL reads them."""
     present = characters(values)

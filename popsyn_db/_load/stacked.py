@@ -35,7 +35,7 @@ def joined_headers(stack: Rows, keys: set[str]) -> list[str]:
     # PopGen and pandas give the ids' names a third row, and use the cells above for captions.
     names_ids = len(stack) == 3 and _is_row_of_ids(stack[2], stack[1])
     for place in range(width):
-        cells = [_cell(row, place) for row in stack]
+        cells = [cell_at(row, place) for row in stack]
         if cells[-1] and (names_ids or header_key(cells[-1]) in keys):
             headers.append(cells[-1])
             left = [""] * len(stack) if names_ids else _repeated(cells, left)
@@ -54,7 +54,7 @@ def plain_height(rows: Rows, known: int, keys: set[str]) -> int:
     unclear = [
         place
         for place, cell in enumerate(header)
-        if (counts[cell] > 1 or not cell) and any(_cell(row, place) for row in below)
+        if (counts[cell] > 1 or not cell) and any(cell_at(row, place) for row in below)
     ]
 
     def is_settled_by(stack: Rows) -> bool:
@@ -73,7 +73,7 @@ def plain_height(rows: Rows, known: int, keys: set[str]) -> int:
     lacks_id = _is_without_id(below[0], header, keys) and not _is_without_id(
         below[-1], header, keys
     )
-    has_words = any(_is_word_over_numbers([_cell(row, p) for row in below]) for p in unclear)
+    has_words = any(_is_word_over_numbers([cell_at(row, p) for row in below]) for p in unclear)
     if not lacks_id and not has_words:
         return 1
     has_third = _is_without_id(below[1], header, keys)
@@ -81,7 +81,7 @@ def plain_height(rows: Rows, known: int, keys: set[str]) -> int:
     return next((n for n in heights if is_settled_by([header, *below[: n - 1]])), 1)
 
 
-def _cell(row: Sequence[str], place: int) -> str:
+def cell_at(row: Sequence[str], place: int) -> str:
     return row[place] if place < len(row) else ""
 
 
@@ -100,7 +100,7 @@ def _is_row_of_ids(row: Sequence[str], above: Sequence[str]) -> bool:
 
 def _is_without_id(row: Sequence[str], header: Sequence[str], keys: set[str]) -> bool:
     place = next((place for place, cell in enumerate(header) if header_key(cell) in keys), 0)
-    return _cell(row, place) in ("", header[place])
+    return cell_at(row, place) in ("", header[place])
 
 
 def _is_word_over_numbers(cells: list[str]) -> bool:

@@ -3,6 +3,7 @@
 import selectors
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import psycopg
@@ -13,9 +14,12 @@ from psycopg import sql
 from popsyn_db._columns import RESERVED, Column, SqlType, find_column, sql_name
 from popsyn_db._db.queries import Connection, comment_on, execute, query, table
 from popsyn_db._errors import InputError
+from popsyn_db._load.cells import Cells
 from popsyn_db._load.contents import Batch, Contents
+from popsyn_db._load.hints import Hints
+from popsyn_db._load.meanings import meanings_by_place
 from popsyn_db._load.numbers import Kind
-from popsyn_db._load.survey import Cells, Reading, Survey
+from popsyn_db._load.survey import Reading, Survey
 from popsyn_db._project.source import Source
 
 # Rare values often widen a type a little way in, and starting again would double the work.
@@ -28,6 +32,14 @@ _TYPES: dict[Kind, SqlType] = {
 }
 
 
+@dataclass(frozen=True)
+class Stored:
+    rows: int
+    columns: tuple[Column, ...]
+    converted: dict[str, list[str]]  # as in `Loaded`
+    notes: list[str]
+
+
 def store(
     conn: Connection,
     name: str,
@@ -35,15 +47,17 @@ def store(
     source: Source,
     ids: Mapping[str, str],
     is_counts: bool,
-) -> tuple[int, tuple[Column, ...], list[str]]:
-    """Make and fill the table `name`. Returns its number of rows, its columns and the notes.
+    hints: Hints,
+) -> Stored:
+    """Make and fill the table `name`.
 
     The first batches nearly always show the types. If a later one does not fit them, the rest is
     only surveyed and the copy starts again, so no file is read more than twice.
     """
     label, named = source.label, _named(contents.headers)
     places = {named.index(find_column(named, header, label, key)) for header, key in ids.items()}
-    survey = Survey(contents, places, source.decimal, is_counts)
+    meanings = meanings_by_place(source, named, places)
+    survey = Survey(contents, places, meanings, source.decimal, is_counts, hints)
     for _ in range(2):
         notes: list[str] = []
         with closing(contents.batches(notes)) as batches, conn.transaction():
@@ -60,7 +74,12 @@ def store(
             notes += survey.verdict(label)
             if survey.reading() != reading or rows is None:
                 raise psycopg.Rollback
-            return rows, columns, notes
+            described = tuple(
+                replace(column, has_truths=survey.columns[place].has_truths)
+                for place, column in zip(reading.kinds, columns, strict=True)
+            )
+            converted = {named[place].name: cells for place, cells in survey.converted().items()}
+            return Stored(rows, described, converted, notes)
     raise InputError(f"{label} changed while it was being read. Try again.")
 
 
@@ -115,7 +134,10 @@ def _copy(
 
 def _as_csv(batch: Batch, cells: list[Cells], reading: Reading) -> pa.Buffer:
     arrays = [pa.Array.from_buffers(pa.int32(), len(batch.rows), [None, pa.py_buffer(batch.rows)])]
-    arrays += [cells[place].stored(reading.decimal, kind) for place, kind in reading.kinds.items()]
+    arrays += [
+        cells[place].stored(reading.decimal, kind, reading.signs[place])
+        for place, kind in reading.kinds.items()
+    ]
     rows = pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays))
 
     def written(quoting: str) -> pa.Buffer:

@@ -1,26 +1,19 @@
-"""Cleaning cells, and deciding each column's type from all of them."""
+"""Deciding each column's type, and the file's decimal mark, from all the cells."""
 
-import io
 import re
-import unicodedata
-from collections.abc import Collection
-from dataclasses import dataclass, field
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 from popsyn_db._errors import InputError
-from popsyn_db._load import numbers
+from popsyn_db._load import marks, numbers
+from popsyn_db._load.cells import Cells, ColumnSurvey
 from popsyn_db._load.contents import Batch, Contents
-from popsyn_db._load.labels import Spellings
+from popsyn_db._load.hints import Hints
+from popsyn_db._load.meanings import Meanings
+from popsyn_db._load.notation import Notation
 from popsyn_db._load.numbers import DECIMALS, Kind
 
-# The Census Bureau's marks and codes, then those of spreadsheets and other statistical offices.
-_NOT_A_COUNT = (
-    r"^(?:-+|N|\(X\)|\*+|-(?:2{9}|3{9}|4{9}|5{9}|6{9}|7{9}|8{9}|9{9})(?:[.,]0+)?"
-    r"|(?i:#?n/a|n\.a\.?|na|nan|null)|\.{1,3}|[:–—…])$"
-)
+_MAX_LISTED = 5
 _TOTALS = re.compile(r"(?i)(?:grand )?totals?:?|sum")
 
 
@@ -30,76 +23,75 @@ class Reading:
 
     decimal: str
     kinds: dict[int, Kind]  # by the column's place; empty columns without a header are left out
-
-
-@dataclass(frozen=True)
-class Cells:
-    """A batch's column, cleaned. Most repeat a few values, so each is cleaned only once."""
-
-    given: pa.StringArray
-    encoded: pa.DictionaryArray | None = None  # None if nothing can need cleaning
-    distinct: pa.StringArray | None = None  # the dictionary, cleaned
-
-    def stored(self, decimal: str, kind: Kind) -> pa.StringArray:
-        if self.encoded is None or self.distinct is None:
-            return self.given
-        values = self.distinct
-        if kind != Kind.TEXT:
-            values = numbers.spelled(values, decimal, kind)
-        is_same = self.encoded.dictionary.equals(values)
-        return self.given if is_same else values.take(self.encoded.indices)
-
-
-@dataclass
-class _Seen:
-    kinds: dict[str, Kind] = field(default_factory=lambda: dict.fromkeys(DECIMALS, Kind.EMPTY))
-    ambiguous: tuple[int, str] | None = None  # a row and its value
-    spellings: Spellings = field(default_factory=Spellings)
-
-    def is_only_numeric_under(self, decimal: str) -> bool:
-        return self.kinds[decimal] < Kind.TEXT == max(self.kinds.values())
+    signs: dict[int, str]  # by the same places: what brackets around a number stand for
 
 
 class Survey:
     """What a table's cells have shown, batch by batch."""
 
     def __init__(
-        self, contents: Contents, ids: Collection[int], decimal: str | None, is_counts: bool
+        self,
+        contents: Contents,
+        ids: Collection[int],
+        meanings: Sequence[Meanings],
+        decimal: str | None,
+        is_counts: bool,
+        hints: Hints,
     ) -> None:
         self._contents = contents
         self._ids = ids
         self._decimal = decimal
         self._is_counts = is_counts
-        self._seen = [_Seen() for _ in contents.headers]
-        self._marks: dict[str, None] = {}
+        self._is_zones = hints.is_zones
+        self.columns = [
+            ColumnSurvey(
+                Notation(hints, is_counts, knows_decimal=decimal is not None),
+                meanings[place],
+                is_id=place in ids,
+                is_as_written=header in hints.as_written,
+            )
+            for place, header in enumerate(contents.headers)
+        ]
         self._totals_row: int | None = None
 
     def add(self, batch: Batch) -> list[Cells]:
         names = [batch.columns[place][-1].as_py().strip() for place in {0, *self._ids}]
         is_totals = len(batch.rows) > 1 and any(map(_TOTALS.fullmatch, names))
         self._totals_row = int(batch.rows[-1]) if is_totals else None
-        return [self._add(place, given, batch) for place, given in enumerate(batch.columns)]
+        pairs = zip(self.columns, batch.columns, strict=True)
+        return [column.add(given, batch.rows) for column, given in pairs]
 
     def reading(self) -> Reading:
         """The best reading so far; `verdict` says whether it is good enough."""
         shown = self._decimals_shown()
         decimal = self._decimal or (shown if len(shown) == 1 else ".")
-        kinds = {}
-        for place, (header, seen) in enumerate(
-            zip(self._contents.headers, self._seen, strict=True)
-        ):
-            if place in self._ids or (decimal == "." and seen.spellings.evidence):
+        is_settled = self._decimal or len(shown) == 1 or self._contents.usual_decimals == "."
+        kinds, signs = {}, {}
+        for place, (header, seen) in enumerate(self._headed()):
+            # Such a column may be of no use to the project, so it is no reason to refuse the file.
+            is_doubtful = seen.ambiguous and seen.notation.is_used and not self._is_counts
+            if (decimal == "." and seen.spellings.evidence) or (is_doubtful and not is_settled):
                 kinds[place] = Kind.TEXT
-            elif header or seen.kinds[decimal] != Kind.EMPTY:
-                kinds[place] = max(seen.kinds[decimal], Kind.WHOLE)
-        return Reading(decimal, kinds)
+            elif header or seen.kind(decimal) != Kind.EMPTY:
+                kinds[place] = max(seen.kind(decimal), Kind.WHOLE)
+            signs[place] = seen.notation.sign_of_brackets or ""
+        return Reading(decimal, kinds, signs)
+
+    def converted(self) -> dict[int, list[str]]:
+        """By place, the marks that became null and the first amounts that became numbers."""
+        found = {}
+        for place, kind in self.reading().kinds.items():
+            notation = self.columns[place].notation
+            if kind != Kind.TEXT:
+                found[place] = [*notation.marks, *notation.amounts]
+            elif self._is_counts:
+                found[place] = [*notation.marks]
+        return {place: cells for place, cells in found.items() if cells}
 
     def verdict(self, label: str) -> list[str]:
         """Notes on the whole table, or an error if its numbers can be read in two ways."""
         notes = [] if self._decimal else self._judge_decimal(label)
-        if self._marks:
-            marks = ", ".join(map(repr, list(self._marks)[:5]))
-            notes.append(f"cells that hold {marks} were read as missing, not as zero.")
+        notes += self._notes_on_marks() + self._notes_on_amounts()
         if self._totals_row:
             notes.append(
                 f"{self._contents.locate(self._totals_row)} looks like a row of totals, and was "
@@ -113,10 +105,42 @@ class Survey:
             )
         return notes + self._notes_on_labels()
 
+    def _headed(self) -> list[tuple[str, ColumnSurvey]]:
+        return list(zip(self._contents.headers, self.columns, strict=True))
+
+    def _notes_on_marks(self) -> list[str]:
+        if self._is_zones:
+            return []  # only their `where` can use such a cell, and it has a warning of its own
+        # What a dash in marginals means is settled with the controls, and told then.
+        found = {
+            self._contents.headers[place]: own
+            for place in self.converted()
+            if (own := [m for m in self.columns[place].notation.marks if not marks.is_dash(m)])
+        }
+        if not found:
+            return []
+        cells = _listed([*dict.fromkeys(repr(mark) for own in found.values() for mark in own)])
+        within = "" if self._is_counts else f" in {_listed([*map(repr, found)])}"
+        return [
+            f"cells that hold {cells}{within} were read as missing, not as zero. "
+            "If they mean something else, say so in `read_as`."
+        ]
+
+    def _notes_on_amounts(self) -> list[str]:
+        reading, examples = self.reading(), []
+        for place, kind in reading.kinds.items():
+            if kind != Kind.TEXT and (amounts := self.columns[place].notation.amounts):
+                # A number in brackets is the one most worth checking.
+                cell = max(amounts, key=lambda cell: "(" in cell)
+                number = numbers.value_of(amounts[cell], reading.decimal, reading.signs[place])
+                examples.append(f"{cell!r} in {self._contents.headers[place]!r} as {number:.15g}")
+        told = "cells with signs, brackets or flags were read as numbers, such as"
+        return [f"{told} {_listed(examples)}."] if examples else []
+
     def _notes_on_labels(self) -> list[str]:
         notes, decimal = [], self.reading().decimal
-        for header, seen in zip(self._contents.headers, self._seen, strict=True):
-            if decimal != "." or seen.kinds["."] == Kind.TEXT:
+        for header, seen in self._headed():
+            if decimal != "." or seen.kind(".") == Kind.TEXT:
                 continue
             if evidence := seen.spellings.evidence:
                 notes.append(
@@ -130,51 +154,19 @@ class Survey:
                 )
         return notes
 
-    def _add(self, place: int, given: pa.StringArray, batch: Batch) -> Cells:
-        seen = self._seen[place]
-        if (plain := numbers.plain_kind(given)) is not None:
-            seen.kinds = {decimal: max(kind, plain) for decimal, kind in seen.kinds.items()}
-            return Cells(given)
-        if place in self._ids and numbers.characters(given).isalnum():
-            return Cells(given)
-        encoded = given.dictionary_encode()
-        values = pc.utf8_trim_whitespace(encoded.dictionary)
-        if place in self._ids:
-            return Cells(given, encoded, values)
-        values = _composed(self._without_missing(values))
-        text, plain = numbers.characters(values), numbers.plain_kind(values)
-        has_marks = b"." in text or b"," in text
-        kind = plain
-        for decimal in DECIMALS:
-            if seen.kinds[decimal] < Kind.TEXT:
-                if kind is None or has_marks:
-                    kind = numbers.kind_of(values, decimal)
-                seen.kinds[decimal] = max(seen.kinds[decimal], kind)
-        if has_marks and seen.kinds["."] < Kind.TEXT and not self._is_counts:
-            seen.spellings.add(values)
-        is_open = has_marks and not seen.ambiguous and max(seen.kinds.values()) < Kind.TEXT
-        if is_open and (value := numbers.first_ambiguous(values)):
-            row = values.take(encoded.indices).to_pylist().index(value)
-            seen.ambiguous = int(batch.rows[row]), value
-        return Cells(given, encoded, values)
-
-    def _without_missing(self, values: pa.StringArray) -> pa.StringArray:
-        if not self._is_counts:
-            has_na = b"NA" in numbers.characters(values)
-            return pc.replace_substring_regex(values, "^NA$", "") if has_na else values
-        marks = values.filter(pc.match_substring_regex(values, _NOT_A_COUNT)).to_pylist()
-        self._marks |= dict.fromkeys(mark for mark in marks if mark != "NA")
-        return pc.replace_substring_regex(values, _NOT_A_COUNT, "") if marks else values
-
     def _decimals_shown(self) -> str:
-        """The marks under which alone some column is all numbers."""
-        shown = "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in self._seen))
+        """The marks under which alone some column is all numbers. Plain columns go first."""
+        plain = [seen for seen in self.columns if not seen.notation.is_used]
+        for columns in (plain, self.columns):
+            shown = "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in columns))
+            if shown:
+                break
         # A stored 1.234 must not become 1234 because some text has a decimal comma.
         return DECIMALS if shown == "," and self._contents.stores_fractions else shown
 
     def _judge_decimal(self, label: str) -> list[str]:
         shown, usual = self._decimals_shown(), self._contents.usual_decimals
-        columns = list(zip(self._contents.headers, self._seen, strict=True))
+        columns, kinds = self._headed(), self.reading().kinds
         notes = []
         if "," in shown and (shown != "," or "," not in usual):
             header = next(header for header, seen in columns if seen.is_only_numeric_under(","))
@@ -186,8 +178,10 @@ class Survey:
             )
         doubts = [
             (*seen.ambiguous, header)
-            for header, seen in columns
-            if seen.ambiguous and max(seen.kinds.values()) < Kind.TEXT
+            for place, (header, seen) in enumerate(columns)
+            if seen.ambiguous
+            and seen.is_numeric_under_both
+            and not (seen.notation.is_used and kinds[place] == Kind.TEXT)
         ]
         if usual == ".":
             doubts = [doubt for doubt in doubts if "," in doubt[1]]
@@ -209,14 +203,5 @@ class Survey:
         )
 
 
-def _composed(values: pa.StringArray) -> pa.StringArray:
-    """With accents joined to their letters, as they are typed; macOS may store them apart."""
-    text = numbers.characters(values)
-    if text.isascii() or unicodedata.is_normalized("NFC", text.decode()):
-        return values
-    data = io.BytesIO()
-    sizes = [data.write(unicodedata.normalize("NFC", v).encode()) for v in values.to_pylist()]
-    offsets = np.cumsum([0, *sizes], dtype=np.int32)
-    # pa.array would import pandas.
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data.getvalue())]
-    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:_MAX_LISTED]) + (", ..." if len(items) > _MAX_LISTED else "")

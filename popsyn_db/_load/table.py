@@ -3,7 +3,7 @@
 import hashlib
 import stat
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,13 +13,16 @@ from popsyn_db._columns import Column
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
 from popsyn_db._fingerprint import fingerprint
+from popsyn_db._load.hints import Hints
 from popsyn_db._project.source import Source
 
 if TYPE_CHECKING:
     from popsyn_db._load.contents import Part
+    from popsyn_db._load.store import Stored
 
 # Raise this when the same file and keys would load differently.
-_READER_VERSION = 2
+_READER_VERSION = 3
+_NO_HINTS = Hints()
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Loaded:
     rows: int
     columns: tuple[Column, ...]
     notes: tuple[str, ...]  # for the user; each names the file
+    # By column name, cells as they were written: the marks that became null, and the first few
+    # amounts that became numbers.
+    converted: Mapping[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ def load_table(
     *,
     ids: Mapping[str, str],
     is_counts: bool = False,
+    hints: Hints = _NO_HINTS,
 ) -> Loaded:
     """Load an input, in the caller's transaction and under the caller's lock.
 
@@ -58,11 +65,13 @@ def load_table(
         given = _table(conn, source) if source.table else _files(source, folder, ids)
         keys = {k: getattr(source, k) for k in Source.model_fields if k not in ("file", "table")}
         names = source.files if len(source.files) > 1 else None  # the notes name the parts
-        key = fingerprint(_READER_VERSION, given.sha256, keys, sorted(ids), is_counts, names)
+        key = fingerprint(
+            _READER_VERSION, given.sha256, keys, sorted(ids), is_counts, asdict(hints), names
+        )
         found = execute(conn, "load.find", fingerprint=key).fetchone()
         if found is None:
             number = scalar(conn, "load.next_id")
-            rows, columns, notes = _load(conn, f"source_{number}", given, source, ids, is_counts)
+            stored = _load(conn, f"source_{number}", given, source, ids, is_counts, hints)
             if given.has_changed():
                 raise InputError(f"{source.label} changed while it was being read. Try again.")
             found = execute(
@@ -72,13 +81,21 @@ def load_table(
                 fingerprint=key,
                 sha256=given.sha256,
                 label=source.label,
-                rows=rows,
-                columns=Jsonb([asdict(column) for column in columns]),
-                notes=Jsonb(notes),
+                rows=stored.rows,
+                columns=Jsonb(
+                    [
+                        asdict(c) | {"converted": stored.converted.get(c.name)}
+                        for c in stored.columns
+                    ]
+                ),
+                notes=Jsonb(stored.notes),
             ).fetchall()[0]
     except OSError as error:
         raise InputError(f"{source.label} cannot be read: {error.strerror}.") from None
     number, rows, described, notes = found
+    converted = {
+        column["name"]: cells for column in described if (cells := column.pop("converted"))
+    }
     return Loaded(
         id=number,
         table=f"source_{number}",
@@ -89,6 +106,7 @@ def load_table(
         columns=tuple(Column(**column) for column in described),
         # The same content may come under another name, so stored notes have none.
         notes=tuple(f"{source.label}: {note}" for note in notes),
+        converted=converted,
     )
 
 
@@ -147,12 +165,13 @@ def _load(
     source: Source,
     ids: Mapping[str, str],
     is_counts: bool,
-) -> tuple[int, tuple[Column, ...], list[str]]:
+    hints: Hints,
+) -> "Stored":
     # Imported here: a run whose files are all loaded already has no need of Arrow.
     from popsyn_db._load.parts import joined
     from popsyn_db._load.store import store
 
     notes: list[str] = []
     contents = joined(given.read(notes), ids, source.replicate_weights, notes)
-    rows, columns, more_notes = store(conn, name, contents, source, ids, is_counts)
-    return rows, columns, notes + more_notes
+    stored = store(conn, name, contents, source, ids, is_counts, hints)
+    return replace(stored, notes=notes + stored.notes)

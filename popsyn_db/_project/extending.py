@@ -41,7 +41,7 @@ def _merged(base: Table, own: Table) -> Table:
 
 
 def _moved(value: Any, folder: Path, key: str = "") -> Any:
-    if isinstance(value, dict) and key not in ("columns", "sums", "parents"):
+    if isinstance(value, dict) and key not in ("columns", "sums", "parents", "read_as"):
         return {name: _moved(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_moved(item, folder, key) for item in value]

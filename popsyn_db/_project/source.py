@@ -1,11 +1,14 @@
 """The keys that name an input and say how to read it."""
 
 import codecs
+import math
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 MAX_PARTS = 1000
+
+Meaning = int | float | str  # of a cell; "" is an empty one
 
 
 class Source(BaseModel):
@@ -24,6 +27,8 @@ class Source(BaseModel):
     header_rows: int | None = Field(default=None, ge=1, le=3, strict=True)
     comments: bool | None = None
     replicate_weights: bool = Field(default=False, strict=True)
+    # By a cell's text; or, for one column, such a table under the column's header.
+    read_as: dict[str, Meaning | dict[str, Meaning]] = Field(default_factory=dict)
 
     @property
     def is_given(self) -> bool:
@@ -75,6 +80,22 @@ class Source(BaseModel):
         if sheet is None or isinstance(sheet, str) or (type(sheet) is int and sheet >= 1):
             return sheet
         raise ValueError("must be a sheet's name in quotes, or its number from 1")
+
+    @field_validator("read_as", mode="before")
+    @classmethod
+    def _are_meanings(cls, read_as: Any) -> Any:
+        if not isinstance(read_as, dict):
+            raise ValueError('must be a table such as { "-" = 0, "x" = "" }')
+        for key, given in read_as.items():
+            for cell, meaning in given.items() if isinstance(given, dict) else [(key, given)]:
+                is_number = type(meaning) is int or (
+                    type(meaning) is float and math.isfinite(meaning)
+                )
+                if not is_number and not isinstance(meaning, str):
+                    raise ValueError(
+                        f'{cell!r} must stand for a number, a text in quotes, or "" for unknown'
+                    )
+        return read_as
 
     @field_validator("encoding")
     @classmethod

@@ -115,7 +115,7 @@ def test_a_file_may_have_one_column(load, rows):
         *(
             (["1", text], "text", ["1", text])
             for text in [
-                *(str(2**63), "inf", "nan", "0x1F", "1_000", "1e999", "1e-999", "１２", "-", "N"),
+                *(str(2**63), "inf", "None", "0x1F", "1_000", "1e999", "1e-999", "１２", "-", "N"),
                 *("yes", "true", "none", "25-34", "2020-01-02", "1.2.3", "12 34"),
             ]
         ),

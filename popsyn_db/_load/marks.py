@@ -1,0 +1,32 @@
+"""What stands in a cell in place of a number."""
+
+import re
+
+# Eurostat's letters, of which a cell may have several. "bn" more likely means billions.
+FLAGS = r"(?!bn$)[bcdefinprsuz]{1,4}"
+
+# Zero in most European tables, and unknown in the Census Bureau's.
+DASH = r"-+|[–—−]"
+# The Census Bureau's marks and codes for a number that it does not give.
+CENSUS = r"\(X\)|\*{5}|-(?:2{9}|3{9}|4{9}|5{9}|6{9}|7{9}|8{9}|9{9})(?:[.,]0+)?"
+_ANYWHERE = r"(?i:#?n/a|n\.a\.?|na|nan|null)|\.{1,3}|…"
+
+# In marginals. Arrow matches this too, so it has no look-ahead.
+NOT_A_COUNT = rf"^(?:{DASH}|{CENSUS}|{_ANYWHERE}|N|\*+|:(?: ?[bcdefimnprsuz]{{1,4}})?)$"
+
+# Also as Stata, SAS, pandas, database dumps and PUMS write it. "None" and "-" may mean zero.
+_MISSING = re.compile(rf"{_ANYWHERE}|N\.A\.//?|\.[a-zA-Z]|<NA>|\\N|b+|\?|(?i:missing|unknown)")
+_NOT_A_COUNT = re.compile(NOT_A_COUNT)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a sample's cell plainly says that the value is not known."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+def is_no_count(cell: str) -> bool:
+    return _NOT_A_COUNT.match(cell) is not None
+
+
+def is_dash(cell: str) -> bool:
+    return re.fullmatch(DASH, cell) is not None
