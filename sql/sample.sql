@@ -144,11 +144,3 @@ alter table {table} add primary key (_record, _member);
 -- name: finish
 -- Joins read the record number only; statistics on hundreds of other columns would take long.
 analyze {table} (_record);
-
--- name: not_numbers
--- Values of a text column that are no numbers.
-select _row as line, {column} as value, count(*) over () as rows
-from {table}
-where {column} is not null and {number} is null
-order by _row
-limit 5;

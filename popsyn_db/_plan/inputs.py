@@ -1,17 +1,19 @@
 """Loading every table that a project names."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import partial
 
 import psycopg
 
 from popsyn_db._db.queries import Connection
 from popsyn_db._errors import InputError
 from popsyn_db._findings import FaultyInputs, Findings
+from popsyn_db._load.hints import Hints
 from popsyn_db._load.table import Loaded, load_table
 from popsyn_db._plan.marginals.tables import MarginalTable, open_marginals
 from popsyn_db._plan.mentions import text_columns
+from popsyn_db._plan.numbers.as_written import columns_of_labels
 from popsyn_db._plan.sample.listed_values import load_values
 from popsyn_db._project import model
 from popsyn_db._project.source import Source
@@ -37,22 +39,20 @@ class Inputs:
 
 def load_inputs(conn: Connection, project: model.Project, findings: Findings) -> Inputs:
     """A faulty table is reported and left out, so that the others can still be checked."""
-    tables, marginals = _Tables(), {}
+    tables, marginals = _Tables(), dict[str, MarginalTable]()
+    used = {
+        f"marginals.{control.source}"
+        for control in (*project.controls.values(), *project.validation.values())
+    }
     for key, source, ids in _sources(project):
         with findings.catching("files"):
-            tables[key] = _load(conn, project.folder, key, source, ids)
+            tables[key] = _load(conn, project, key, source, ids, marginals)
             for note in tables[key].notes:
                 findings.add("note", "files", note)
+            if key in used and isinstance(source, model.Marginals):
+                marginals[key] = open_marginals(conn, source, tables[key], key, findings)
     with findings.catching("files"):
         _refuse_torn(conn, [(s.table, tables[k]) for k, s, _ in _sources(project) if s.table])
-    used = {
-        control.source for control in (*project.controls.values(), *project.validation.values())
-    }
-    for name, spec in project.marginals.items():
-        if name in used:
-            key = f"marginals.{name}"
-            with findings.catching("files"):
-                marginals[key] = open_marginals(conn, spec, tables[key], key, findings)
     return Inputs(project, tables, marginals, conn)
 
 
@@ -93,23 +93,38 @@ class _Ids:
         return found
 
 
-def _load(conn: Connection, folder: Path, key: str, source: Source, ids: _Ids) -> Loaded:
+def _load(
+    conn: Connection,
+    project: model.Project,
+    key: str,
+    source: Source,
+    ids: _Ids,
+    marginals: dict[str, MarginalTable],
+) -> Loaded:
+    """Only the loaded table shows whether more of its columns must stay text."""
     if isinstance(source, model.Cells) and source.values:
         with conn.transaction():
             return load_values(conn, source, key)
-    asked, is_counts = ids.asked_of(key, source, set()), key.startswith("marginals.")
+    controls = (*project.controls.values(), *project.validation.values())
+    hints = Hints(
+        is_zones=key.startswith("zones"),
+        has_sums=any(one.sum and key == f"marginals.{one.source}" for one in controls),
+    )
+    load = partial(load_table, conn, source, project.folder, is_counts=key.startswith("marginals."))
+    asked = ids.asked_of(key, source, set())
     with conn.transaction():
-        loaded = load_table(conn, source, folder, ids=asked, is_counts=is_counts)
+        loaded = load(ids=asked, hints=hints)
         needed = ids.asked_of(key, source, {column.header.casefold() for column in loaded.columns})
-        if needed.keys() == asked.keys():
+        as_written = columns_of_labels(project, ids.key, ids.spec, loaded, marginals)
+        if needed.keys() == asked.keys() and not as_written:
             return loaded
         raise psycopg.Rollback
     with conn.transaction():
-        return load_table(conn, source, folder, ids=needed, is_counts=is_counts)
+        return load(ids=needed, hints=replace(hints, as_written=as_written))
 
 
 def _sources(project: model.Project) -> Iterator[tuple[str, Source, _Ids]]:
-    """The small tables first, so that their faults show soonest."""
+    """The small tables first: their faults show soonest, and the sample needs their labels."""
     zones = project.zones
     columns = zone_keys(zones) | {f"lookups.{n}.on": one.on for n, one in zones.lookups.items()}
     yield "zones", zones, _Ids("zones", zones, columns)

@@ -1,7 +1,6 @@
 """The zones' rows with the columns that the project derives, and that other tables add to them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -14,7 +13,8 @@ from popsyn_db._findings import Findings, counted
 from popsyn_db._plan.ids import id_sql, match_ids
 from popsyn_db._plan.inputs import Inputs, zone_keys
 from popsyn_db._plan.marginals.strays import report_undecided, verdict_sql, without_strays
-from popsyn_db._plan.mentions import mentioned
+from popsyn_db._plan.mentions import leading_to, mentioned
+from popsyn_db._plan.numbers.in_tables import check_table
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
 from popsyn_db._project import model
 
@@ -38,7 +38,7 @@ def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[
     records, pending, gaps = as_loaded(loaded), dict(spec.columns), []
     for name, lookup in spec.lookups.items():
         # A derived column waits until it is needed, so that it may use what was looked up before.
-        needed = _leading_to(lookup.on, pending, ())
+        needed = leading_to(lookup.on, pending, ())
         now = {header: pending.pop(header) for header in [*pending] if header.casefold() in needed}
         records = derived(spec.model_copy(update={"columns": now, "where": None}), records, "zones")
         other = as_loaded(inputs.tables[f"zones.lookups.{name}"])
@@ -46,21 +46,11 @@ def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[
         gaps.append(gap)
     records = derived(spec.model_copy(update={"columns": pending}), records, "zones")
     records = without_strays(conn, spec, loaded, records, findings)
+    check_table(conn, spec, loaded, records, "zones", findings)
     report_undecided(conn, spec, records, "zones", findings)
     if faulty := {line for gap in gaps for line in (*gap.lacking, *gap.unclear)}:
         _report(conn, spec, records, gaps, findings)
     return records, faulty
-
-
-def _leading_to(
-    names: Iterable[str], columns: dict[str, str], headers: Collection[str]
-) -> set[str]:
-    """In lower case: the names, and all that the derived `columns` among them use."""
-    found = {name.strip().casefold() for name in names}
-    for header, text in reversed(columns.items()):
-        if header.casefold() in found:
-            found.update(mentioned(text, headers))
-    return found
 
 
 def _look_up(
@@ -77,9 +67,9 @@ def _look_up(
     wanted = execute(conn, "plan.ids", id=on, table=zones.rows).fetchall()
     # Rows may differ in what the project does not use, as in a crosswalk of finer zones.
     headers = {column.header.casefold() for column in added.values()}
-    in_where = _leading_to(mentioned(spec.where or "", headers), spec.columns, headers)
+    in_where = leading_to(mentioned(spec.where or "", headers), spec.columns, headers)
     keys = [*zone_keys(spec).values(), *(one.on for one in spec.lookups.values())]
-    names = in_where | _leading_to(chain(*keys), spec.columns, headers)
+    names = in_where | leading_to(chain(*keys), spec.columns, headers)
     used = [old for old, new in added.items() if names & {new.header.casefold(), new.name}]
     offered = defaultdict(list)
     for row in execute(

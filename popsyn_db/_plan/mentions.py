@@ -1,18 +1,27 @@
 """The columns that a table's keys lead to, known from the project file before the table is."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from sqlglot import exp
 
 from popsyn_db._project.operations import FUNCTIONS
 from popsyn_db._project.syntax import CALL, ExpressionError, parse
 
-_OF_TEXT = ("substr", "left", "right", "trim", "lower", "upper", "length")
+OF_TEXT = ("substr", "left", "right", "trim", "lower", "upper", "length")
 
 
 def mentioned(text: str, headers: Collection[str] = ()) -> list[str]:
     """The names in an expression, in lower case. `headers` are those known so far, likewise."""
-    return [node.name.strip().casefold() for node in _columns_in(text, headers)]
+    return [node.name.strip().casefold() for node in columns_in(text, headers)]
+
+
+def leading_to(names: Iterable[str], columns: dict[str, str], headers: Collection[str]) -> set[str]:
+    """In lower case: the names, and all that the derived `columns` among them use."""
+    found = {name.strip().casefold() for name in names}
+    for header, text in reversed(columns.items()):
+        if header.casefold() in found:
+            found.update(mentioned(text, headers))
+    return found
 
 
 def text_columns(
@@ -27,13 +36,13 @@ def text_columns(
         uses = [name for name in wanted if name.strip().casefold() == header.casefold()]
         for name in uses:
             del wanted[name]
-        for node in _columns_in(text, headers) if uses else ():
+        for node in columns_in(text, headers) if uses else ():
             if _is_spelled_out(node):
                 wanted.setdefault(node.name, f"columns.{header}")
     return wanted
 
 
-def _columns_in(text: str, headers: Collection[str]) -> Iterator[exp.Column]:
+def columns_in(text: str, headers: Collection[str]) -> Iterator[exp.Column]:
     if text.strip().casefold() in headers:
         return iter([exp.Column(this=exp.Identifier(this=text.strip()))])
     try:
@@ -47,7 +56,7 @@ def _is_spelled_out(node: exp.Expr) -> bool:
     while (parent := node.parent) is not None:
         if isinstance(parent, exp.Anonymous):
             name, is_first = parent.name.removeprefix(CALL), node is parent.expressions[0]
-            if name in _OF_TEXT:
+            if name in OF_TEXT:
                 return is_first
             passes = name in ("", "coalesce") or (name == "nullif" and is_first)
         elif isinstance(parent, exp.DPipe):

@@ -23,6 +23,8 @@ from popsyn_db._plan.marginals.kept_table import add_table, keep_table
 from popsyn_db._plan.marginals.read import read_marginals
 from popsyn_db._plan.marginals.reconcile import Marginal, reconcile
 from popsyn_db._plan.method import choose_method, report_stuck
+from popsyn_db._plan.numbers.dashes import read_targets
+from popsyn_db._plan.numbers.in_controls import check_controls
 from popsyn_db._plan.repopulate import choose_zones, only_numbers, only_zones, report_step
 from popsyn_db._plan.sample.prepare import prepare_sample
 from popsyn_db._plan.sample.stored import Sample
@@ -75,10 +77,12 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
         if zones is not None:
             read_marginals(conn, inputs, zones, [], findings)  # their ids can still be checked
         raise FaultyInputs(list(findings))
+    check_controls(inputs, sample, controls, findings)
     method = choose_method(project, controls, findings)
     with stage("read marginals"):
-        given = read_marginals(conn, inputs, zones, controls, findings)
-        validation = read_validation(conn, inputs, sample, zones, findings)
+        given = read_targets(inputs, sample, zones, controls, findings)
+        counts = list(zip(controls, given, strict=True))
+        validation = read_validation(conn, inputs, sample, zones, counts, findings)
     if project.repopulate:
         findings.forget("missing rows")
         report_step(conn, project, findings)

@@ -10,6 +10,7 @@ from popsyn_db._db.queries import Connection, execute, table
 from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings
 from popsyn_db._load.table import Loaded
+from popsyn_db._plan.numbers.advice import OddValue, report_odd_values
 from popsyn_db._project.expression import as_number, compile_expression
 from popsyn_db._project.model import Table
 
@@ -58,7 +59,7 @@ def derived(spec: Table, records: Records, key: str) -> Records:
             text, records.columns, file=records.file, key=own_key, want="any"
         )
         typed = sql.SQL("{}::{}").format(value.sql, sql.SQL(value.type))
-        records = records.adding({name: typed}, Column(name, header, value.type))
+        records = records.adding({name: typed}, Column(name, header, value.type, value.has_truths))
     # Users' columns are in lower case, so a capital keeps this one apart.
     return records.adding({"Kept": records.condition(spec.where, f"{key}.where")})
 
@@ -74,15 +75,9 @@ def number_column(
     name = sql.Identifier(column.name)
     if column.type != "text":
         return sql.SQL("{}::integer").format(name) if column.type == "boolean" else name
-    rows = sql.SQL("{} r").format(records.rows)
-    faults = execute(
-        conn, "sample.not_numbers", table=rows, column=name, number=as_number(name)
-    ).fetchall()
-    findings.add(
-        "error",
-        "values",
-        f"{records.file}: column {column.header!r} must hold numbers. Mend these, or empty them.",
-        faults[0].rows if faults else 0,
-        (f"row {fault.line}: {fault.value!r}" for fault in faults),
-    )
+    number = as_number(sql.Identifier("value"))
+    found = execute(conn, "numbers.not_numbers", table=records.rows, column=name, number=number)
+    if odd := [OddValue(*row) for row in found]:
+        problem = f"{records.file}: column {column.header!r} must hold numbers, and these are none."
+        report_odd_values(problem, odd, findings)
     return as_number(name)

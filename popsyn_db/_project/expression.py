@@ -49,6 +49,8 @@ class Expression:
     sql: sql.Composable  # in brackets, with its columns unqualified
     type: SqlType
     columns: tuple[Column, ...]
+    literals: tuple[str, ...] = ()  # its numbers and texts, as written
+    has_truths: bool = False  # as for a column
 
 
 def compile_expression(
@@ -70,7 +72,13 @@ def compile_expression(
         if want == "condition":
             value = Value(values.condition(value), "boolean")
         value = values.stored(values.number(value) if want == "number" else value)
-        return Expression(fill("({})", value.sql), value.type or "text", tuple(compiler.used))
+        return Expression(
+            fill("({})", value.sql),
+            value.type or "text",
+            tuple(compiler.used),
+            tuple(compiler.literals),
+            value.has_truths,
+        )
     except ExpressionError as error:
         shown = text if len(text) <= 80 else f"{text[:77]}..."
         raise InputError(f"{key}: in {shown!r}, {error}") from None
@@ -80,11 +88,12 @@ class _Compiler:
     def __init__(self, columns: Sequence[Column], file: str, key: str) -> None:
         self.columns, self.file, self.key = columns, file, key
         self.used: dict[Column, None] = {}
+        self.literals: dict[str, None] = {}
 
     def column(self, name: str) -> Value:
         column = find_column(self.columns, name, self.file, self.key)
         self.used[column] = None
-        return Value(sql.Identifier(column.name), column.type)
+        return Value(sql.Identifier(column.name), column.type, has_truths=column.has_truths)
 
     def compile(self, node: exp.Expr | None, depth: int) -> Value:
         if node is None:
@@ -108,6 +117,7 @@ class _Compiler:
             case exp.Column(this=exp.Identifier()) if not node.table:
                 return self._named(node)
             case exp.Literal():
+                self.literals[node.this] = None
                 return (values.text_literal if node.is_string else values.number_literal)(node.this)
             case exp.Boolean():
                 return Value(sql.Literal(node.this), "boolean")

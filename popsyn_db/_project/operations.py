@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from psycopg import sql
 
 from popsyn_db._columns import SqlType
+from popsyn_db._project import reads
 from popsyn_db._project.syntax import ExpressionError
 from popsyn_db._project.values import (
     Value,
@@ -40,7 +42,8 @@ def is_in(value: Value, items: Sequence[Value]) -> Value:
         if item.type is None:
             raise ExpressionError("NULL in a list never matches. Add OR COLUMN IS NULL.")
         left, right = comparable(value, item, ordered=False)
-        way = item.type, item.is_exact, item.is_exact and item.literal is None
+        way: tuple[object, ...] = item.type, item.is_exact, item.is_exact and item.literal is None
+        way += (repr(left),) if value.has_truths else ()
         ways.setdefault(way, (left, []))[1].append(right)
     tests = [fill("({} in ({}))", left, joined(", ", rights)) for left, rights in ways.values()]
     return Value(chained(" or ", tests), "boolean")
@@ -52,7 +55,13 @@ def like(operator: str, value: Value, pattern: Value) -> Value:
 
 
 def connect(operator: str, *values: Value) -> Value:
-    return Value(chained(f" {operator} ", [condition(value) for value in values]), "boolean")
+    tests = [condition(value) for value in values]
+    undecided = "({} is not false)" if operator == "and" else "({} is not true)"
+
+    def leave_open(others: Sequence[sql.Composable]) -> sql.Composable:
+        return fill(undecided, chained(f" {operator} ", others))
+
+    return Value(chained(f" {operator} ", reads.beside(tests, leave_open)), "boolean")
 
 
 def invert(value: Value) -> Value:
@@ -62,12 +71,21 @@ def invert(value: Value) -> Value:
 def case(tests: Sequence[Value], results: Sequence[Value]) -> Value:
     """There is one more result than tests: that of ELSE."""
     *branches, default = alike(results)
+    conditions = [condition(test) for test in tests]
+
+    def reached(part: sql.Composable, place: int, *own: sql.Composable) -> sql.Composable:
+        def guard() -> sql.Composable:
+            passed = [fill("({} is not true)", test) for test in conditions[:place]]
+            return chained(" and ", [sql.Literal(True), *passed, *own])
+
+        return reads.guarded(part, guard)
+
     whens = [
-        fill("when {} then {}", condition(test), branch.sql)
-        for test, branch in zip(tests, branches, strict=True)
+        fill("when {} then {}", reached(test, place), reached(branch.sql, place, test))
+        for place, (test, branch) in enumerate(zip(conditions, branches, strict=True))
     ]
-    chosen = fill("(case {} else {} end)", joined(" ", whens), default.sql)
-    return Value(chosen, default.type, default.is_exact)
+    chosen = fill("(case {} else {} end)", joined(" ", whens), reached(default.sql, len(tests)))
+    return replace(default, sql=chosen, literal=None)
 
 
 def add(*terms: Value) -> Value:
@@ -140,7 +158,7 @@ def _to_whole(function: str, value: Value) -> Value:
 def _choose(function: str, *values: Value) -> Value:
     options = alike(values if function == "coalesce" else [number(value) for value in values])
     chosen = fill(f"{function}({{}})", joined(", ", [option.sql for option in options]))
-    return Value(chosen, options[0].type, options[0].is_exact)
+    return replace(options[0], sql=chosen, literal=None)
 
 
 def _nullif(value: Value, other: Value) -> Value:

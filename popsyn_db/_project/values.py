@@ -7,12 +7,13 @@ a guard that makes it null if it does not fit.
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from psycopg import sql
 
-from popsyn_db._columns import SqlType
+from popsyn_db._columns import TRUTHS, SqlType
+from popsyn_db._project.reads import NumberRead, guarded
 from popsyn_db._project.syntax import ExpressionError
 
 # Guards repeat their operands, so nesting them multiplies the length of the SQL.
@@ -29,6 +30,7 @@ class Value:
     type: SqlType | None  # None for a bare NULL
     is_exact: bool = False  # whether `sql` is a numeric that has yet to be narrowed to `type`
     literal: str | None = None  # as written, for a number or a text
+    has_truths: bool = False  # whether it is text that holds only words for true and false
 
 
 def fill(template: str, *parts: sql.Composable) -> sql.Composed:
@@ -78,18 +80,44 @@ def _numeric(text: str) -> sql.Composable:
     return fill("{}::numeric", sql.Literal(Decimal(text).to_eng_string()))
 
 
-def _parsed(text: sql.Composable, to: str, otherwise: str = "null") -> sql.Composable:
+def _parsed(text: sql.Composable, to: str, otherwise: sql.Composable) -> sql.Composable:
     return fill(
         f"(case when {{0}} ~ {{1}} and length({{0}}) <= {_MAX_DIGITS} then {{0}}::{to} "
-        f"when {{0}} is not null then {otherwise} end)",
+        "when {0} is not null then {2} end)",
         text,
         sql.Literal(_NUMBER),
+        otherwise,
     )
 
 
-def as_number(sql: sql.Composable) -> sql.Composable:
+def as_number(text: sql.Composable) -> sql.Composable:
     """Text as a double precision, or null where it is no number."""
-    return _parsed(fill("({})", sql), "float8")
+    return _parsed(fill("({})", text), "float8", sql.NULL)
+
+
+def _read(value: Value, to: str, *, is_equality: bool = False) -> sql.Composable:
+    """Text as a number, where true is 1 and false is 0. The SQL is marked with a `NumberRead`."""
+    # NaN equals no number, so that '4+' <> 1 holds; but it would sort above them all.
+    otherwise = fill(f"'NaN'::{to}") if is_equality else sql.NULL
+    if value.has_truths:
+        return fill(f"{{}}::{to}", _truth(value, TRUTHS, otherwise))
+    parsed = _parsed(value.sql, to, _truth(value, ("true", "false"), otherwise))
+    if value.literal is not None:
+        return parsed
+    return fill("{}{}", NumberRead(value.sql, is_equality), parsed)
+
+
+def _truth(value: Value, words: Iterable[str], otherwise: sql.Composable) -> sql.Composable:
+    """1 or 0 where the text is one of these words of TRUTHS."""
+    true, false = ([word for word in words if TRUTHS[word] == truth] for truth in (1, 0))
+    return fill(
+        "(case when lower({0}) = any({1}) then 1 when lower({0}) = any({2}) then 0 "
+        "when {0} is not null then {3} end)",
+        value.sql,
+        sql.Literal(true),
+        sql.Literal(false),
+        otherwise,
+    )
 
 
 def within(exact: sql.Composable, limit: str = "1e308") -> sql.Composable:
@@ -103,7 +131,9 @@ def number(value: Value) -> Value:
     if value.type == "text":
         if value.literal is not None and not _is_number(value.literal):
             raise ExpressionError(f"{value.literal!r} is not a number. To join text, use ||.")
-        return Value(_parsed(value.sql, "numeric"), "double precision", is_exact=True)
+        if value.has_truths:
+            return Value(_read(value, "integer"), "bigint")
+        return Value(_read(value, "numeric"), "double precision", is_exact=True)
     if value.type in ("boolean", None):
         return Value(fill("{}::integer", value.sql), "bigint")
     return value
@@ -121,7 +151,7 @@ def exact(value: Value) -> sql.Composable:
 
 def floating(value: Value) -> sql.Composable:
     if value.type == "text" and value.literal is None:
-        return _parsed(value.sql, "float8")
+        return _read(value, "float8")
     value = number(value)
     if value.is_exact:
         return fill("trim_scale(round({}, 300))::float8", within(value.sql))
@@ -135,6 +165,8 @@ def text(value: Value) -> sql.Composable:
 
 
 def condition(value: Value) -> sql.Composable:
+    if value.has_truths:
+        return fill("({} = 1)", _read(value, "integer"))
     if value.type not in ("boolean", None):
         found, example = ("text", "= 'yes'") if value.type == "text" else ("a number", "> 0")
         raise ExpressionError(
@@ -157,7 +189,8 @@ def alike(values: Sequence[Value]) -> list[Value]:
     """In one type, as the branches of a CASE must be: text if any is, else the widest number."""
     types = {value.type for value in values} - {None}
     if "text" in types:
-        return [Value(text(value), "text") for value in values]
+        has_truths = any(value.has_truths for value in values) and all(map(_could_be_truth, values))
+        return [Value(text(value), "text", has_truths=has_truths) for value in values]
     if "double precision" in types:
         return [Value(floating(value), "double precision") for value in values]
     if types == {"boolean"}:
@@ -165,6 +198,11 @@ def alike(values: Sequence[Value]) -> list[Value]:
     if any(value.is_exact for value in values):
         return [Value(exact(value), "bigint", is_exact=True) for value in values]
     return [number(value) for value in values]
+
+
+def _could_be_truth(value: Value) -> bool:
+    is_word = (value.literal or "").lower() in TRUTHS
+    return value.has_truths or is_word or value.type in ("boolean", None)
 
 
 def comparable(left: Value, right: Value, *, ordered: bool) -> tuple[sql.Composable, ...]:
@@ -179,20 +217,18 @@ def comparable(left: Value, right: Value, *, ordered: bool) -> tuple[sql.Composa
     is_float = any(v.type == "double precision" and not (v.is_exact and v.literal) for v in pair)
     to = "float8" if is_float else "numeric"
 
-    def side(value: Value) -> sql.Composable:
+    def side(value: Value, other: Value) -> sql.Composable:
         if value.type != "text":
             return floating(value) if is_float else number(value).sql
         if value.literal is not None and _is_number(value.literal):
             return fill(f"{{}}::{to}", _numeric(value.literal))
-        # NaN equals no number, so that '4+' <> 1 holds; but it would sort above them all.
-        parsed = _parsed(value.sql, to, "null" if ordered else "'NaN'")
+        if not ordered and other.literal is not None and float(other.literal) not in (0, 1):
+            # Whoever compares yes and no with 2 expects a survey's codes, and must be told.
+            value = replace(value, has_truths=False)
+        read = _read(value, to, is_equality=not ordered)
         if "boolean" not in types:
-            return parsed
-        return fill(
-            "(case when lower({0}) in ('true', 'yes') then 1 "
-            "when lower({0}) in ('false', 'no') then 0 else {1} end)",
-            value.sql,
-            parsed,
-        )
+            return read
+        others = guarded(read, lambda: fill("lower({}) not in ('yes', 'no')", value.sql))
+        return _truth(value, ("yes", "no"), others)
 
-    return side(left), side(right)
+    return side(left, right), side(right, left)

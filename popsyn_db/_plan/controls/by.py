@@ -10,7 +10,7 @@ from itertools import combinations, pairwise
 
 from psycopg import sql
 
-from popsyn_db._columns import Column
+from popsyn_db._columns import TRUTHS, Column
 from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings
 from popsyn_db._plan.controls.ranges import Range, read_range
@@ -18,7 +18,6 @@ from popsyn_db._plan.ids import natural_order
 from popsyn_db._plan.marginals.strays import TOTALS
 from popsyn_db._project.expression import Expression
 
-_TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 # Where the parts of a label may meet: at a sign, or between a letter and a digit, as in m25_34.
 _JOINT = re.compile(r"\s*[:_|/-]\s*|\s+|(?<!\d)\.|\.(?!\d)|(?<=[^\W\d_])(?=\d)|(?<=\d)(?=[^\W\d_])")
 _MAX_SPLITS = 2000
@@ -41,7 +40,7 @@ class NumberAxis:
 
     @staticmethod
     def _range(label: str) -> Range | None:
-        return read_range(_TRUTHS.get(label.casefold(), label))
+        return read_range(str(TRUTHS.get(label.casefold(), label)) if len(label) > 1 else label)
 
 
 class TextAxis:
@@ -54,10 +53,11 @@ class TextAxis:
         for one in self.values:
             self._folded[folded(one)].append(one)
             self._alike[_loose(one)].append(one)
+        self._has_truths = value.has_truths
         self._ranges = [one for one in self._alike if isinstance(one, Range)]
 
     def knows(self, label: str) -> bool:
-        return _loose(label) in self._alike or bool(self._within(label))
+        return _loose(label) in self._alike or bool(self._within(label) or self._same_truth(label))
 
     def matches(self, labels: Collection[str]) -> dict[str, list[str]]:
         """Each label's values: those spelled like it or, without any, those that mean the same."""
@@ -65,6 +65,12 @@ class TextAxis:
         for label in labels:
             values = self._folded.get(folded(label), [])
             spelled[label] = [v for v in values if v == label or spellings[folded(label)] == 1]
+        if not any(read_range(label) for label in labels if folded(label) not in TRUTHS):
+            # Beside a label 2, the label 1 is a survey's code, which need not mean true.
+            truths = [TRUTHS.get(folded(label)) for label in labels]
+            for label in labels:
+                if truths.count(TRUTHS.get(folded(label))) == 1:
+                    spelled[label] = self._same_truth(label) or spelled[label]
         taken = {value for values in spelled.values() for value in values}
         return {
             label: values
@@ -76,6 +82,12 @@ class TextAxis:
     def tests(self, labels: Collection[str]) -> dict[str, sql.Composable]:
         test = sql.SQL("{} = any({}::text[])")
         return {label: test.format(self._value, one) for label, one in self.matches(labels).items()}
+
+    def _same_truth(self, label: str) -> list[str]:
+        truth = TRUTHS.get(folded(label)) if self._has_truths else None
+        return [
+            one for one in self.values if truth is not None and TRUTHS.get(folded(one)) == truth
+        ]
 
     def _within(self, label: str) -> list[str]:
         whole = read_range(label)

@@ -12,6 +12,8 @@ from popsyn_db._findings import Findings
 from popsyn_db._plan.controls.compiled import CompiledControl, compile_controls
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.read import read_marginals
+from popsyn_db._plan.numbers.in_controls import check_controls
+from popsyn_db._plan.numbers.percents import Given, percents_as_counts
 from popsyn_db._plan.sample.stored import Sample
 from popsyn_db._plan.sample.types import counted_rows
 from popsyn_db._plan.zones import Zones
@@ -25,14 +27,22 @@ class Validation:
 
 
 def read_validation(
-    conn: Connection, inputs: Inputs, sample: Sample, zones: Zones, findings: Findings
+    conn: Connection,
+    inputs: Inputs,
+    sample: Sample,
+    zones: Zones,
+    counts: Given,
+    findings: Findings,
 ) -> list[Validation]:
+    """`counts` are the controls' numbers, among which percents find their total."""
     if not inputs.project.validation:
         return []
     project = inputs.project.model_copy(update={"controls": inputs.project.validation})
     as_controls, own = replace(inputs, project=project), Findings()
     tables = compile_controls(as_controls, sample, own)
-    given = read_marginals(conn, as_controls, zones, tables, own)
+    check_controls(as_controls, sample, tables, own)
+    read = list(zip(tables, read_marginals(conn, as_controls, zones, tables, own), strict=True))
+    given = percents_as_counts(inputs, zones, read, [*counts, *read], own)
     findings.extend(
         replace(f, message=f.message.replace("controls.", "validation.", 1)) for f in own
     )

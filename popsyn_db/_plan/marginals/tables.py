@@ -14,6 +14,7 @@ from popsyn_db._load.table import Loaded
 from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.marginals.long_tables import LongTable, Pivot, refuse_if_long
 from popsyn_db._plan.marginals.strays import filtered, id_columns, report_undecided, without_strays
+from popsyn_db._plan.numbers.in_tables import check_table
 from popsyn_db._plan.records import Records, as_loaded, derived, number_column
 from popsyn_db._project import model
 from popsyn_db._project.expression import Expression, as_number
@@ -127,6 +128,7 @@ def open_marginals(
     conn: Connection, spec: model.Marginals, loaded: Loaded, key: str, findings: Findings
 ) -> MarginalTable:
     records = without_strays(conn, spec, loaded, derived(spec, as_loaded(loaded), key), findings)
+    check_table(conn, spec, loaded, records, key, findings)
     report_undecided(conn, spec, records, key, findings)
     records = filtered(records, sql.Identifier("Kept"))
     if scalar(conn, "shapes.any_row", table=records.rows) is None:

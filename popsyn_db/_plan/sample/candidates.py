@@ -12,6 +12,7 @@ from popsyn_db._db.queries import Connection, query
 from popsyn_db._findings import Findings
 from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.numbers.in_tables import check_households, check_table
 from popsyn_db._plan.records import Records, as_loaded, derived, number_column
 from popsyn_db._project import model
 from popsyn_db._project.expression import compile_expression
@@ -79,10 +80,14 @@ def households_of(
     records = _keyed(
         spec, records, key, weight, is_resident, "coalesce(np = 0, false)" if has_size else "false"
     )
+    if linked:
+        check_households(conn, project, inputs.tables[key], records, findings)
     if not residents or not residents.is_given:
         return records
     key = "group_quarters"
     others = derived(residents, as_loaded(inputs.tables[key]), key)
+    if linked:
+        check_table(conn, residents, inputs.tables[key], others, key, findings)
     weight = _weight(conn, residents, others, key, findings)
     return _stacked(records, _keyed(residents, others, key, weight, sql.Literal(True), "false"))
 

@@ -12,6 +12,7 @@ from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.strays import filtered
+from popsyn_db._plan.numbers.in_tables import check_members
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
 from popsyn_db._plan.sample.candidates import Members, households_of, members_of
 from popsyn_db._plan.sample.links import judge_records, link_persons
@@ -57,6 +58,8 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         link_persons(conn, unlinked, members, findings)
         households = households_of(conn, inputs, members, findings, linked=True)
     judge_records(conn, inputs, households, members is not None, findings)
+    if members:
+        check_members(conn, inputs.project, inputs.tables["persons"], members.records, findings)
 
     is_of_persons = inputs.project.households is None
     persons = members.records.columns if members else households.columns if is_of_persons else ()

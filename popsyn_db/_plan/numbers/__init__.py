@@ -1,0 +1,1 @@
+"""Cells that are not plain numbers: odd values, dashes and percents."""
