@@ -13,7 +13,7 @@ from psycopg import sql
 from popsyn_db._columns import TRUTHS, Column
 from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings
-from popsyn_db._plan.controls.ranges import Range, read_range
+from popsyn_db._plan.controls.ranges import Range, read_range, read_ranges
 from popsyn_db._plan.ids import natural_order
 from popsyn_db._plan.marginals.strays import TOTALS
 from popsyn_db._project.expression import Expression
@@ -36,7 +36,8 @@ class NumberAxis:
         return self._range(label) is not None
 
     def tests(self, labels: Collection[str]) -> dict[str, sql.Composable]:
-        return {label: one.test(self._value) for label in labels if (one := self._range(label))}
+        ranges = {label: self._range(label) for label in labels} | read_ranges(labels)
+        return {label: one.test(self._value) for label, one in ranges.items() if one}
 
     @staticmethod
     def _range(label: str) -> Range | None:
