@@ -1,12 +1,15 @@
-"""Finding a text file's encoding."""
+"""Finding the encoding of a text file, or of the texts in a file of another format."""
 
 import codecs
 import io
 import re
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 from popsyn_db._errors import InputError
 from popsyn_db._load.archives import BLOCK_BYTES, Stream
+
+BYTES_AS_TEXT = "iso-8859-1"  # gives each byte the character of its number
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -40,6 +43,57 @@ def find_encoding(stream: Stream, given: str | None, notes: list[str]) -> str:
     return "utf-8" if _is_utf8(stream) else _guess(stream, notes)
 
 
+def find_decoder(
+    texts: Iterable[str], label: str, given: str | None, declared: str | None, notes: list[str]
+) -> Callable[[str], str]:
+    """What makes the real text of each that was read as BYTES_AS_TEXT.
+
+    Programs often declare a code page and write UTF-8, so UTF-8 wins where it fits.
+    """
+    encoding = given or _encoding_of(texts, label, declared, notes)
+
+    def decode(text: str) -> str:
+        try:
+            return text if text.isascii() else _decoded(text.encode(BYTES_AS_TEXT), encoding)
+        except UnicodeError:
+            raise InputError(
+                f"{label}: the text {text[:40]!r} is not {encoding}. Set `encoding` to the one "
+                "that the file was saved in."
+            ) from None
+
+    return decode
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    """A field of fixed width may have cut its last character in half."""
+    return codecs.getincrementaldecoder(encoding)().decode(data)
+
+
+def _encoding_of(texts: Iterable[str], label: str, declared: str | None, notes: list[str]) -> str:
+    found: dict[bytes, None] = {}
+    for text in texts:
+        if not text.isascii():
+            found[text.encode(BYTES_AS_TEXT)] = None
+            if len(found) == _EVIDENCE_LINES:
+                break
+    try:
+        # The é of Café in cp1252 looks like half a character, so some text must have a whole one.
+        if not found or not "".join(_decoded(one, "utf-8") for one in found).isascii():
+            return "utf-8"
+    except UnicodeError:
+        pass
+    if declared:
+        return declared
+    if (encoding := next(iter(likeliest_code_pages(b"\n".join(found))), None)) is None:
+        raise InputError(f'{label}: its encoding is unclear. Set `encoding`, such as "cp1252".')
+    example = next(iter(found)).decode(encoding, errors="replace")[:40]
+    notes.append(
+        f"it declares no encoding and was read as {encoding}, so it has {example!r}. "
+        "If that is wrong, set `encoding`."
+    )
+    return encoding
+
+
 def _is_utf8(stream: Stream) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
@@ -53,27 +107,15 @@ def _is_utf8(stream: Stream) -> bool:
 
 
 def _guess(stream: Stream, notes: list[str]) -> str:
-    from charset_normalizer import from_bytes
-
     foreign, unicode = _lines_beyond_ascii(stream)
     line, example = next(iter(foreign.items()))
     evidence = b"".join(foreign.values())
-    as_utf8 = re.sub("[\0-\x7f]", "", evidence.decode(errors="replace"))
-    if len(unicode) >= len(foreign) or as_utf8.count("\ufffd") < len(as_utf8) / 3:
+    if len(unicode) >= len(foreign) or is_mostly_utf8(evidence):
         raise InputError(
             f"{stream.label}, line {line}: this line is not UTF-8, though other text in the file "
             "is. Retype its accented letters, or set `encoding` if the whole file has another."
         )
-    matches = from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=1, enable_fallback=False)
-    # A few names are too little for the library to tell languages apart. So the reading with
-    # the fewest odd words wins, and in a tie the commonest code page gets the benefit.
-    ranks = {
-        name: (_oddities(str(match)), name != _CODE_PAGES[0], match.chaos, _CODE_PAGES.index(name))
-        for match in matches
-        for name in match.could_be_from_charset
-        if name in _CODE_PAGES
-    }
-    encoding = min(ranks, key=ranks.__getitem__, default=None)
+    encoding = next(iter(likeliest_code_pages(evidence)), None)
     if encoding is None:
         raise InputError(
             f"{stream.label}, line {line}: the text is not UTF-8, and its encoding is unclear. "
@@ -86,6 +128,27 @@ def _guess(stream: Stream, notes: list[str]) -> str:
         f"{text[max(first - 15, 0) : first + 25]!r}. If that is wrong, set `encoding`."
     )
     return encoding
+
+
+def is_mostly_utf8(data: bytes) -> bool:
+    beyond_ascii = re.sub("[\0-\x7f]", "", data.decode(errors="replace"))
+    return beyond_ascii.count("\ufffd") < len(beyond_ascii) / 3
+
+
+def likeliest_code_pages(evidence: bytes) -> list[str]:
+    """Those that can read it, the likeliest first."""
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=1, enable_fallback=False)
+    # A few names are too little for the library to tell languages apart. So the reading with
+    # the fewest odd words wins, and in a tie the commonest code page gets the benefit.
+    ranks = {
+        name: (_oddities(str(match)), name != _CODE_PAGES[0], match.chaos, _CODE_PAGES.index(name))
+        for match in matches
+        for name in match.could_be_from_charset
+        if name in _CODE_PAGES
+    }
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _oddities(text: str) -> int:

@@ -1,6 +1,7 @@
 """Reading a project file."""
 
 import codecs
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -15,6 +16,8 @@ from popsyn_db._project.model import Project
 FILE_NAME = "popsyn.toml"
 MAX_BYTES = 10_000_000
 MAX_EXTENDS = 50
+
+logger = logging.getLogger("popsyn")
 
 
 def read_project(
@@ -74,14 +77,25 @@ def _read(path: Path) -> tuple[Path, str]:
             f"{path} is over {MAX_BYTES:,} bytes, the limit for a project file. "
             f"Name the TOML file that lists the data, such as {FILE_NAME}."
         )
-    encoding = _encoding(data)
+    return path, _decoded(data, path).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes, path: Path) -> str:
     try:
-        return path, data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        return data.decode(encoding := _encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is not UTF-8 text. Save the project file as UTF-8."
-        ) from None
+    from popsyn_db._project.code_page import find_code_page
+
+    is_unicode = encoding != "utf-8-sig" or data.startswith(codecs.BOM_UTF8)
+    if is_unicode or (code_page := find_code_page(data, path.parent)) is None:
+        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the project file as UTF-8.")
+    text = data.decode(code_page)
+    logger.info(
+        "%s is not UTF-8 and was read as %s, so line %s is %r. If that is wrong, save it as UTF-8.",
+        *(path, code_page, line, text.split("\n")[line - 1].strip()[:80]),
+    )
+    return text
 
 
 def _encoding(data: bytes) -> str:

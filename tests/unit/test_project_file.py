@@ -64,9 +64,39 @@ def test_a_file_from_a_windows_editor_reads_the_same(read, encoding):
     assert read(PROJECT.replace("\n", "\r\n"), encoding) == read()
 
 
-def test_a_legacy_code_page_is_refused_by_line(read):
-    with pytest.raises(InputError, match="line 17 is not UTF-8"):
-        read(encoding="cp1252")
+def test_a_windows_code_page_reads_the_same_and_is_named(read, caplog):
+    with caplog.at_level("INFO", "popsyn"):
+        assert read(encoding="cp1252") == read()
+    [message] = caplog.messages
+    assert "was read as cp1252, so line 17 is" in message
+
+
+@pytest.mark.parametrize(
+    ("code_page", "word"),
+    [("cp1250", "Plzeň"), ("cp1254", "Muğla"), ("cp1257", "Rīga"), ("cp1252", "Logroño")],
+)
+@pytest.mark.parametrize("clue", ["path", "label"])
+def test_the_named_files_settle_a_code_page_that_the_text_leaves_open(
+    tmp_path, code_page, word, clue
+):
+    file, where = (f"{word}.csv", "1 = 1") if clue == "path" else ("a.csv", f"town = '{word}'")
+    (tmp_path / file).write_text(f"id,town\n1,{word if clue == 'label' else ''}\n", "utf-8")
+    text = f"""
+        name = "r"
+        households = {{ file = "{file}", id = "id", where = "{where}" }}
+        zones.file = "zones.csv"
+        marginals.m.file = "zones.csv"
+        controls.all = {{ of = "households", total = "n" }}
+    """
+    (tmp_path / "popsyn.toml").write_text(text, code_page)
+    households = read_project(tmp_path).households
+    assert (households.file, households.where) == (file, where)
+
+
+def test_a_line_of_another_encoding_in_utf8_is_refused(tmp_path):
+    (tmp_path / "popsyn.toml").write_bytes("# Köln, Liège, São Paulo\n".encode() + b"# caf\xe9\n")
+    with pytest.raises(InputError, match="line 2 is not UTF-8"):
+        read_project(tmp_path)
 
 
 def test_a_missing_file_is_bad_input(tmp_path):
