@@ -29,10 +29,16 @@ class Column:
     type: SqlType
     # Whether it is text whose values are all among TRUTHS, or missing.
     has_truths: bool = field(default=False, compare=False)
+    # A cell whose formula gives no value, and the mend. Only an unused column may have one.
+    fault: str | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def is_number(self) -> bool:
         return self.type in ("bigint", "double precision")
+
+    def refuse_fault(self, file: str, asked_by: str) -> None:
+        if self.fault:
+            raise InputError(f"{asked_by}: in column {self.header!r} of {file}, {self.fault}")
 
 
 def sql_name(header: str, taken: set[str] | frozenset[str]) -> str:
@@ -57,6 +63,7 @@ def find_column(columns: Sequence[Column], wanted: str, file: str, asked_by: str
         or [c for c in columns if c.name == wanted.lower()]
     )
     if len(matches) == 1:
+        matches[0].refuse_fault(file, asked_by)
         return matches[0]
     if matches:
         headers = " and ".join(repr(c.header) for c in matches)

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -19,10 +20,13 @@ MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_RATIO = 500
 ANY_RATIO_BYTES = 250 * 10**6
 BLOCK_BYTES = 1 << 20
+_START_BYTES = 512
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b"
 _DATA = (".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".parquet", ".xlsx")
+# An archive may hold its table in these as well as in one of the above, which is then taken.
+_OTHER_DATA = (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".dbf", ".xls", ".ods")
 _DOCUMENTS = (".pdf", ".doc", ".docx", ".rtf", ".htm", ".html", ".md", ".xml", ".json")
 _ABOUT_DATA = re.compile(r"(?i)read_?me|licen[cs]e|metadata|(?<![a-z])notes|table_title|codebook")
 _NATIONAL_PART = re.compile(r"(?i)((?:psam_|ss\d\d)[hp]us)[a-z]\.csv")
@@ -35,10 +39,12 @@ class Stream:
     label: str
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     is_packed: bool = False
+    # The start of the file that has this one's name with another suffix; empty without one.
+    beside: Callable[[str], bytes] = lambda suffix: b""
 
     def start(self) -> bytes:
         with self.open() as file:
-            return file.read(512)
+            return file.read(_START_BYTES)
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
@@ -55,7 +61,8 @@ class Stream:
 
 def unpacked(path: Path, label: str, entry: str | None) -> list[Stream]:
     """The file itself, or the data that it holds: several only for a national PUMS file."""
-    whole, size = Stream(label, lambda: path.open("rb")), path.stat().st_size
+    whole = Stream(label, lambda: path.open("rb"), beside=partial(start_beside, path))
+    size = path.stat().st_size
     if whole.start().startswith(ZIP):
         with refusing_damage(label), zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
@@ -64,6 +71,14 @@ def unpacked(path: Path, label: str, entry: str | None) -> list[Stream]:
             check_entries(chosen, size, label)
             return [_gunzipped(_entry(path, label, one), size) for one in chosen]
     return [_gunzipped(whole, size)]
+
+
+def start_beside(path: Path, suffix: str) -> bytes:
+    for other in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
+        if other.is_file():
+            with other.open("rb") as file:
+                return file.read(_START_BYTES)
+    return b""
 
 
 def is_workbook(entries: list[zipfile.ZipInfo]) -> bool:
@@ -105,8 +120,9 @@ def _chosen(entries: list[zipfile.ZipInfo], label: str, entry: str | None) -> li
     files = [e for e in entries if not re.search(r"/$|(^|/)(__MACOSX/|\.[^./])", e.filename)]
     if entry is None:
         data = [e for e in files if _path(e).suffix.lower() in _DATA]
-        data = data or [e for e in files if _path(e).suffix.lower() not in _DOCUMENTS]
-        found = [e for e in data if not _ABOUT_DATA.search(_path(e).name)] or data
+        other = [e for e in files if _path(e).suffix.lower() in _OTHER_DATA]
+        rest = [e for e in files if _path(e).suffix.lower() not in _DOCUMENTS]
+        found = _tables(data) or _tables(other) or data or _tables(rest) or rest
         if len(found) == 1 or _are_national_parts(found):
             return sorted(found, key=lambda e: e.filename.lower())
         if found:
@@ -121,6 +137,10 @@ def _chosen(entries: list[zipfile.ZipInfo], label: str, entry: str | None) -> li
             f"{label} holds {problem} {entry!r}. Set `entry` to one of {_listed(found or files)}."
         )
     return found
+
+
+def _tables(entries: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
+    return [entry for entry in entries if not _ABOUT_DATA.search(_path(entry).name)]
 
 
 def _path(entry: zipfile.ZipInfo) -> PurePosixPath:
@@ -146,7 +166,14 @@ def _entry(path: Path, label: str, entry: zipfile.ZipInfo) -> Stream:
         with refusing_damage(label), zipfile.ZipFile(path) as archive, archive.open(entry) as file:
             yield file
 
-    return Stream(f"{label}/{entry.filename}", opened, is_packed=True)
+    def beside(suffix: str) -> bytes:
+        name = str(_path(entry).with_suffix(suffix)).lower()
+        with zipfile.ZipFile(path) as archive:
+            found = [one for one in archive.infolist() if one.filename.lower() == name]
+        check_entries(found, path.stat().st_size, label)
+        return _entry(path, label, found[0]).start() if found else b""
+
+    return Stream(f"{label}/{entry.filename}", opened, is_packed=True, beside=beside)
 
 
 def _gunzipped(stream: Stream, size_on_disk: int) -> Stream:

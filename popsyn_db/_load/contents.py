@@ -1,7 +1,7 @@
 """What a reader hands to the loader, whatever the format: headers, and batches of text cells."""
 
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,7 @@ class Part:
     usual_decimals: str = "."
     # Whether it stores fractions as numbers. They are spelled with `decimal`, or else a point.
     stores_fractions: bool = False
+    faults: Mapping[int, str] = field(default_factory=dict)  # `Column.fault`, by the column's place
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Contents:
     usual_decimals: str
     stores_fractions: bool
     locate: Callable[[int], str]  # a row's number as the user would look for it
+    faults: Mapping[int, str] = field(default_factory=dict)  # as in `Part`
 
 
 def too_wide(columns: int) -> str:

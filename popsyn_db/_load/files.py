@@ -10,9 +10,26 @@ from popsyn_db._load.contents import Part
 from popsyn_db._load.delimited import read_delimited
 from popsyn_db._project.source import Source
 
+# An OLE container, or a bare sheet of Excel 2 to 4.
+_XLS = rb"\xd0\xcf\x11\xe0|\x09[\0\2\4\x08][\4\6\x08\x10]\0..[\x05\x10]\0"
+# Its version, a date, sizes, two unused bytes, and then the first field's name and kind.
+_DBASE = rb"[\3\x30-\x32\x43\x63\x83\x8b\xcb\xf5].[\0-\x0c][\0-\x1f].{8}\0\0.{29}[A-Y]"
+_STATISTICAL = {
+    "dta": rb"<stata_dta>|[\x68-\x73][\1\2]\x01",
+    "sav": rb"\$FL[23]",
+    "por": rb".{40}ASCII SPSS PORT FILE",
+    "sas7bdat": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+}
 _UNREADABLE = {
-    rb"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password. Save it as .xlsx, without one",
     rb"%PDF-": "a PDF document. Name a CSV, Parquet or .xlsx file",
+    rb"\x1c\0{7}ENCRYPTED": "an SPSS file with a password. Save it without one",
+    rb"\*\*COMPRESSED\*\*": "a file of SAS's PROC CPORT. Save it as .sas7bdat, or with XPORT",
+    rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog of formats. Name the .sas7bdat file",
+    rb"RD[XA][23]\n|X\n\0\0\0[\2\3]": "a file of R's own. Save the table as CSV or Parquet",
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html|table[ >]|\?xml )": (
+        "a web page or XML, whatever its name. Open it in a spreadsheet and save it as .xlsx"
+    ),
     rb"BZh\d1AY&SY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|\x1f\x8b|.{257}ustar[\0 ]": (
         "an archive that popsyn does not open. Unpack it, and name the result"
     ),
@@ -34,7 +51,7 @@ def read_files(
 
 def _read(stream: Stream, source: Source, wanted: Collection[str], notes: list[str]) -> Part:
     start = stream.start()
-    if start.startswith(ZIP):
+    if start.startswith(ZIP) or re.match(_XLS, start, re.DOTALL):
         from popsyn_db._load.workbook import read_workbook
 
         return read_workbook(stream, source, wanted, notes)
@@ -42,6 +59,15 @@ def _read(stream: Stream, source: Source, wanted: Collection[str], notes: list[s
         from popsyn_db._load.parquet import read_parquet
 
         return read_parquet(stream, source.decimal or ".")
+    if re.match(_DBASE, start, re.DOTALL):
+        from popsyn_db._load.dbase import read_dbase
+
+        return read_dbase(stream, source, notes)
+    for kind, magic in _STATISTICAL.items():
+        if re.match(magic, start, re.DOTALL):
+            from popsyn_db._load.statistical import read_statistical
+
+            return read_statistical(stream, kind, source, notes)
     for magic, problem in _UNREADABLE.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"{stream.label} is {problem}.")

@@ -40,7 +40,7 @@ def read_parquet(stream: Stream, decimal: str) -> Part:
         with _opened(stream) as file:
             for batch in file.iter_batches(size, None, names if is_by_name else None, False):
                 chosen = batch.select(names if is_by_name else [kept[place] for place in places])
-                columns = [_as_text(column, decimal).fill_null("") for column in chosen.columns]
+                columns = [as_text(column, decimal).fill_null("") for column in chosen.columns]
                 for name, column in zip(names, columns, strict=True):
                     column.validate(full=True)  # the reader does not check that text is UTF-8
                     if b"\0" in characters(column):
@@ -79,10 +79,10 @@ def _holds_fractions(kind: pa.DataType) -> bool:
     return bool(pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
-def _as_text(values: pa.Array, decimal: str) -> pa.StringArray:
+def as_text(values: pa.Array, decimal: str) -> pa.StringArray:
     kind = values.type
     if pa.types.is_dictionary(kind):
-        return _as_text(values.dictionary_decode(), decimal)
+        return as_text(values.dictionary_decode(), decimal)
     if _holds_fractions(kind):
         text = _floats(values) if pa.types.is_floating(kind) else _decimals(values)
         return text if decimal == "." else pc.replace_substring(text, ".", decimal)

@@ -65,6 +65,12 @@ def joined(
         usual_decimals=max((part.usual_decimals for part in parts), key=len),
         stores_fractions=any(part.stores_fractions for part in parts),
         locate=locate,
+        faults={
+            number: f"in {part.label}, {part.faults[place]}" if has_parts else part.faults[place]
+            for part, own_places in zip(parts, places, strict=True)
+            for number, place in enumerate(own_places)
+            if place in part.faults
+        },
     )
 
 

@@ -54,7 +54,7 @@ def store(
     The first batches nearly always show the types. If a later one does not fit them, the rest is
     only surveyed and the copy starts again, so no file is read more than twice.
     """
-    label, named = source.label, _named(contents.headers)
+    label, named = source.label, _named(contents)
     places = {named.index(find_column(named, header, label, key)) for header, key in ids.items()}
     meanings = meanings_by_place(source, named, places)
     survey = Survey(contents, places, meanings, source.decimal, is_counts, hints)
@@ -66,8 +66,7 @@ def store(
                 raise InputError(f"{label} has a header but no rows under it. Export it again.")
             reading = survey.reading()
             columns = tuple(
-                Column(named[place].name, named[place].header, _TYPES[kind])
-                for place, kind in reading.kinds.items()
+                replace(named[place], type=_TYPES[kind]) for place, kind in reading.kinds.items()
             )
             _create(conn, name, columns, label)
             rows = _copy(conn, name, columns, chain(first, surveyed), survey, label)
@@ -83,12 +82,13 @@ def store(
     raise InputError(f"{label} changed while it was being read. Try again.")
 
 
-def _named(headers: tuple[str, ...]) -> list[Column]:
+def _named(contents: Contents) -> list[Column]:
     taken = set(RESERVED)
     columns = []
-    for number, header in enumerate(headers, 1):
-        columns.append(Column(sql_name(header or f"column_{number}", taken), header, "text"))
-        taken.add(columns[-1].name)
+    for place, header in enumerate(contents.headers):
+        name = sql_name(header or f"column_{place + 1}", taken)
+        columns.append(Column(name, header, "text", fault=contents.faults.get(place)))
+        taken.add(name)
     return columns
 
 

@@ -2,134 +2,147 @@
 
 import csv
 import io
-import re
-import zipfile
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, time
-from typing import IO
+from itertools import chain, repeat
 
 import pyarrow.compute as pc
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from popsyn_db._errors import InputError
-from popsyn_db._load import archives
-from popsyn_db._load.contents import Batch, Batches, Part
+from popsyn_db._load.archives import ZIP, Stream
+from popsyn_db._load.contents import Batches, Part
 from popsyn_db._load.delimited import read_delimited
+from popsyn_db._load.sheets.sheet import NEVER_COMPUTED, NOT_AVAILABLE, Faults, Sheet, cell_name
 from popsyn_db._project.source import Source
-
-# A sheet is held in memory whole, as a rectangle of 32 bytes a cell.
-MAX_CELLS = 50_000_000
-MAX_UNPACKED_BYTES = 2 * 10**9
 
 # Stands in for line breaks within cells, so that each line has the number of its row.
 _BREAK = "\u2029"
-_FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]*?\br=["']([A-Z]+)([0-9]{1,10})["'][^<>/]*>\s*<(?!/)""")
+# Stands in for a faulty cell. It looks like a number, so that its row is not taken for a blank
+# one, a title or a footnote.
+_FAULT = "0e04041979"
 
 
 def read_workbook(
-    stream: archives.Stream, source: Source, wanted: Collection[str], notes: list[str]
+    stream: Stream, source: Source, wanted: Collection[str], notes: list[str]
 ) -> Part:
-    with stream.seekable() as file:
-        _check(file, stream.label)
-        file.seek(0)
-        try:
-            with CalamineWorkbook.from_filelike(file) as book:
-                sheet = _sheet(book, stream.label, source.sheet)
-        except CalamineError as error:
-            raise InputError(
-                f"{stream.label} is a damaged workbook ({error}). Open it and save it again."
-            ) from None
-    data = _as_csv(sheet, source.decimal or ".")
-    cells = (cell for row in _rows(sheet) for cell in row)
+    sheet = _opened(stream, source)
+    data = _as_csv(sheet, source.decimal or ".", source.read_as)
+    cells = (cell for row in sheet.rows() for cell in row)
     stores_fractions = any(isinstance(cell, float) and not cell.is_integer() for cell in cells)
-    as_text = archives.Stream(f"{stream.label}, sheet {sheet.name!r}", lambda: io.BytesIO(data))
+    as_text = Stream(f"{stream.label}, sheet {sheet.name!r}", lambda: io.BytesIO(data))
     keys = source.model_copy(update={"delimiter": ",", "encoding": "utf-8"})
-    part = read_delimited(as_text, keys, [name.replace("\n", _BREAK) for name in wanted], notes)
+    own: list[str] = []
+    part = read_delimited(as_text, keys, [name.replace("\n", _BREAK) for name in wanted], own)
+    notes += [note.replace(_FAULT, "") for note in own]
+    faults = _faults_by_column(sheet, part, stream.label, source.read_as) if sheet.faults else {}
+    if faults:
+        every = {place: fault for found in faults.values() for place, fault in found.items()}
+        notes.append(f"{_described(sheet, every)}. Such cells were read as empty.")
 
     def batches(places: Sequence[int], notes: list[str]) -> Batches:
         for batch in part.batches(places, notes):
-            yield Batch(batch.rows, [pc.replace_substring(c, _BREAK, "\n") for c in batch.columns])
+            columns = [pc.replace_substring(column, _BREAK, "\n") for column in batch.columns]
+            if sheet.faults:
+                columns = [pc.replace_substring(column, _FAULT, "") for column in columns]
+            yield replace(batch, columns=columns)
 
-    headers = tuple(header.replace(_BREAK, "\n") for header in part.headers)
-    return replace(part, headers=headers, batches=batches, stores_fractions=stores_fractions)
-
-
-def _check(file: IO[bytes], label: str) -> None:
-    """Refuse what would exhaust the memory, since calamine would then end the process."""
-    packed = file.seek(0, io.SEEK_END)
-    with archives.refusing_damage(label), zipfile.ZipFile(file) as archive:
-        entries = archive.infolist()
-        if not archives.is_workbook(entries):
-            raise InputError(f"{label} is an archive inside an archive. Unpack the outer one.")
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{label} is not an .xlsx workbook. Save it as .xlsx or CSV.")
-        archives.check_entries(entries, packed, label)
-        if sum(entry.file_size for entry in entries) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{label} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:.0f} GB for "
-                "a workbook. Save the sheet as CSV."
-            )
-        for entry in entries:
-            with archive.open(entry) as xml:
-                _check_extent(xml, label)
+    return replace(
+        part,
+        headers=tuple(header.replace(_BREAK, "\n").replace(_FAULT, "") for header in part.headers),
+        batches=batches,
+        stores_fractions=stores_fractions,
+        faults={
+            column: _advice(sheet, unmeant)
+            for column, found in faults.items()
+            if (unmeant := {at: fault for at, fault in found.items() if fault != NOT_AVAILABLE})
+        },
+    )
 
 
-def _check_extent(xml: IO[bytes], label: str) -> None:
-    last_column, width, height, text = b"A", 0, 0, b""
-    while block := xml.read(archives.BLOCK_BYTES):
-        text = text[-1000:] + block
-        if cells := _FILLED_CELL.findall(text):
-            columns, rows = map(set, zip(*cells, strict=True))
-            last_column = max(last_column, *columns, key=lambda name: (len(name), name))[:7]
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(last_column)))
-            height = max(height, *map(int, rows))
-        if width * height > MAX_CELLS:
-            raise InputError(
-                f"{label}: a sheet reaches to {last_column.decode()}{height}, and the limit is "
-                f"{MAX_CELLS:,} cells. Delete any stray cells, or save the sheet as CSV."
-            )
+def _opened(stream: Stream, source: Source) -> Sheet:
+    """Each library is imported only when it is needed."""
+    with stream.seekable() as file:
+        if stream.start().startswith(ZIP):
+            from popsyn_db._load.sheets.zipped import open_zipped
+
+            return open_zipped(file, stream.label, source.sheet)
+        from popsyn_db._load.sheets.xls import open_xls
+
+        return open_xls(file, stream.label, source.sheet, source.encoding)
 
 
-def _sheet(book: CalamineWorkbook, label: str, wanted: str | int | None) -> CalamineSheet:
-    names = book.sheet_names
-    if wanted is None:
-        # A sheet of notes has one column, and a hidden one is not what the user sees.
-        ranks = {}
-        for about in book.sheets_metadata:
-            sheet = book.get_sheet_by_name(about.name)
-            is_visible = about.visible == SheetVisibleEnum.Visible
-            ranks[about.name] = sheet.height > 1, is_visible, sheet.width > 1
-        found = [name for name in ranks if ranks[name] == max(ranks.values())]
-        if len(found) == 1:
-            return sheet if sheet.name == found[0] else book.get_sheet_by_name(found[0])
-        if not found or not ranks[found[0]][0]:
-            raise InputError(f"{label} has no sheet with rows under a header. Export it again.")
-        raise InputError(
-            f"{label} has data in several sheets: {_listed(found)}. Name one in `sheet`."
-        )
-    if isinstance(wanted, int) and wanted <= len(names):
-        return book.get_sheet_by_index(wanted - 1)
-    key = str(wanted).strip().casefold()
-    for name in [wanted] if wanted in names else names:
-        if str(name).strip().casefold() == key:
-            return book.get_sheet_by_name(str(name))
-    raise InputError(f"{label} has no sheet {wanted!r}. Set `sheet` to one of {_listed(names)}.")
+def _left(sheet: Sheet) -> int:
+    """The sheet's column that is the first of the CSV text."""
+    return min([sheet.left, *(column for _, column in sheet.faults)])
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
+def _stand_in(fault: str, explained: Collection[str]) -> str:
+    """An error whose meaning the project gives in `read_as` goes on as text."""
+    return error if (error := fault.rpartition(" ")[2]) in explained else _FAULT
 
 
-def _rows(sheet: CalamineSheet) -> Iterable[Sequence[object]]:
-    return sheet.iter_rows() if sheet.start else ()  # calamine cannot iterate over an empty sheet
+def _faults_by_column(
+    sheet: Sheet, part: Part, label: str, explained: Collection[str]
+) -> dict[int, Faults]:
+    """Those in the rows that are loaded. One in the header of a column with values is an error."""
+    left, rows, filled = _left(sheet), set(), set()
+    for batch in part.batches(range(len(part.headers)), []):
+        rows.update((batch.rows - 1).tolist())
+        filled |= {at for at, cells in enumerate(batch.columns) if pc.max(cells).as_py()}
+    first = min(rows, default=0)
+    found: dict[int, Faults] = defaultdict(dict)
+    for (row, column), fault in sheet.faults.items():
+        if _stand_in(fault, explained) != _FAULT:
+            continue
+        if row in rows:
+            found[column - left][row, column] = fault
+        elif row < first and column - left in filled and _FAULT in part.headers[column - left]:
+            advice = _advice(sheet, {(row, column): fault})
+            raise InputError(f"{label}: in the header, {advice}")
+    return found
 
 
-def _as_csv(sheet: CalamineSheet, decimal: str) -> bytes:
+def _described(sheet: Sheet, faults: Faults) -> str:
+    place = min(faults)
+    more = f" (and {len(faults) - 1:,} more)" if len(faults) > 1 else ""
+    return f"cell {cell_name(*place)} of sheet {sheet.name!r} holds {faults[place]}{more}"
+
+
+def _advice(sheet: Sheet, faults: Faults) -> str:
+    mend = "Mend the formula, or empty the cell if its value is unknown"
+    if faults[min(faults)] == NEVER_COMPUTED:
+        mend = "Open the workbook in a spreadsheet program, recalculate it and save it"
+    return f"{_described(sheet, faults)}. {mend}."
+
+
+def _as_csv(sheet: Sheet, decimal: str, explained: Collection[str]) -> bytes:
     with io.TextIOWrapper(data := io.BytesIO(), "utf-8", newline="", write_through=True) as text:
-        rows = ([_spelled(cell, decimal) for cell in row] for row in _rows(sheet))
-        csv.writer(text, lineterminator="\n").writerows(rows)
+        rows = ([_spelled(cell, decimal) for cell in row] for row in sheet.rows())
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerows(_with_faults(sheet, rows, explained) if sheet.faults else rows)
         return data.getvalue()
+
+
+def _with_faults(
+    sheet: Sheet, rows: Iterator[list[str]], explained: Collection[str]
+) -> Iterator[list[str]]:
+    """A formula without a value may lie outside the rectangle of those with one."""
+    left, in_row = _left(sheet), defaultdict(list)
+    for row, column in sheet.faults:
+        in_row[row].append(column - left)
+    width = max(sheet.left - left + sheet.width, *(max(places) + 1 for places in in_row.values()))
+    last = max(in_row)
+    for number, given in enumerate(chain(rows, repeat(None))):
+        if given is None and number > last:
+            return
+        cells = [""] * (sheet.left - left) + (given or [])
+        cells += [""] * (width - len(cells))
+        for place in in_row.get(number, ()):
+            cells[place] = _stand_in(sheet.faults[number, left + place], explained)
+        is_caption = width > 1 and cells.count("") == width - 1 and cells[0] == _FAULT
+        yield [""] * width if is_caption else cells
 
 
 def _spelled(cell: object, decimal: str) -> str:

@@ -1,7 +1,7 @@
 """The zones' rows with the columns that the project derives, and that other tables add to them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from psycopg import sql
@@ -135,7 +135,7 @@ def _added_columns(
             header = f"{name}_{header}"
         if header != column.header and column.header.casefold() not in keys:
             renamed.append(f"{column.header} is {header}")
-        added[column] = Column(sql_name(header or column.name, taken), header, column.type)
+        added[column] = replace(column, name=sql_name(header or column.name, taken), header=header)
         taken.add(added[column].name)
     message = f"{other.file}: the zones have columns of these names already, so its own got others."
     findings.add("note", "files", message, len(renamed), renamed)

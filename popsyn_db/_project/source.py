@@ -27,6 +27,7 @@ class Source(BaseModel):
     header_rows: int | None = Field(default=None, ge=1, le=3, strict=True)
     comments: bool | None = None
     replicate_weights: bool = Field(default=False, strict=True)
+    value_labels: bool | tuple[str, ...] = False
     # By a cell's text; or, for one column, such a table under the column's header.
     read_as: dict[str, Meaning | dict[str, Meaning]] = Field(default_factory=dict)
 
@@ -96,6 +97,16 @@ class Source(BaseModel):
                         f'{cell!r} must stand for a number, a text in quotes, or "" for unknown'
                     )
         return read_as
+
+    @field_validator("value_labels", mode="before")
+    @classmethod
+    def _is_truth_or_columns(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str) else given
+        if isinstance(names, bool) or (
+            isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+        ):
+            return names
+        raise ValueError("must be true, false or a list of columns in quotes")
 
     @field_validator("encoding")
     @classmethod

@@ -58,6 +58,8 @@ class MarginalTable:
         if self.long:
             return self._from_pivot(conn, *self.long.read(conn, findings), targets, findings)
         records = self.records
+        for column in (column for target in targets for column in target.columns):
+            column.refuse_fault(records.file, self.key)
         ids = id_sql(self.spec.id, records.columns, records.file, f"{self.key}.id")
         rows = execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
         for column in dict.fromkeys(c for t in targets for c in t.columns if c.type == "text"):

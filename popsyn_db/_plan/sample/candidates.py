@@ -3,7 +3,7 @@
 A resident, and a person in a sample of persons alone, is a household of one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from psycopg import sql
 
@@ -131,6 +131,7 @@ def _stacked(households: Records, residents: Records) -> Records:
         if known.type != column.type:
             both: SqlType = "double precision" if known.is_number and column.is_number else "text"
             columns[column.name] = Column(known.name, known.header, both)
+        columns[column.name] = replace(columns[column.name], fault=known.fault or column.fault)
 
     def selected(records: Records, row: str, kept: str) -> sql.Composable:
         has = {column.name for column in records.columns}

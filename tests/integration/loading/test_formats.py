@@ -20,10 +20,12 @@ from tests.formats import (
     ROWS,
     TYPES,
     headers,
+    ods,
     parquet,
     parquet_of,
     types,
     workbook,
+    xls,
     zipped,
 )
 
@@ -35,6 +37,7 @@ PARQUET = parquet(HEADERS, ROWS)
 BOOK = workbook(Homes=TABLE)
 TWO_SHEETS = workbook(Other=OTHER, Homes=TABLE)
 PDF = "%PDF-1.7"
+LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")  # the name of its one stream
 
 FORMS = {
     "gzip": (GZIP, {}),
@@ -54,6 +57,9 @@ FORMS = {
     "workbook": (BOOK, {}),
     "workbook in zip": (zipped({"a.xlsx": BOOK}), {}),
     "workbook with decimal commas": (BOOK, {"decimal": ","}),
+    "xls": (xls(Notes=[["Homes"], ["2020"]], Homes=TABLE), {}),
+    "xls in zip": (zipped({"a.xls": xls(Other=OTHER, Homes=TABLE)}), {"sheet": 2}),
+    "ods": (ods(TABLE), {}),
     "sheet by name": (TWO_SHEETS, {"sheet": "homes"}),
     "sheet by number": (TWO_SHEETS, {"sheet": 2}),
     "one sheet of data": (workbook(Notes=[["Homes"], ["2020"]], Homes=TABLE, Empty=[]), {}),
@@ -98,10 +104,16 @@ REFUSED = {
     "'Other', 'Homes'. Name one in `sheet`": [TWO_SHEETS],
     "is empty": [workbook(Empty=[])],
     "damaged workbook": [
-        rezipped(BOOK, **{"xl/worksheets/sheet1.xml": "<worksheet><sheetData><row"})
+        rezipped(BOOK, **{"xl/worksheets/sheet1.xml": "<worksheet><sheetData><row"}),
+        xls(S=TABLE)[:1000],
     ],
-    "password": [b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"],
-    "not an .xlsx workbook": [zipped({"mimetype": "", "content.xml": ""})],
+    "password": [
+        xls(S=TABLE).replace("Workbook".encode("utf-16-le") + bytes(16), LOCKED_XLSX),
+        rezipped(ods(TABLE), **{"META-INF/manifest.xml": "<manifest:encryption-data/>"}),
+    ],
+    "a web page or XML": [b"\r\n<HTML><table><tr><td>zone", b'<?xml version="1.0"?><Workbook>'],
+    "reaches to D1000000003": [ods(TABLE, repeated=10**9)],
+    "not an .xlsx or .ods workbook": [zipped({"mimetype": "", "content.xml": ""})],
     "reaches to XFD1048576": [workbook(Homes=TABLE, cells={"XFD1048576": 1})],
     "the limit is 950": [
         parquet([f"c{i}" for i in range(951)], [[1] * 951]),
@@ -132,7 +144,7 @@ def test_an_archive_that_unpacks_to_too_much_is_refused(refused, monkeypatch):
     refused("more than the limit of 0 GB", ZIP)
 
 
-@pytest.mark.parametrize("form", ["gzip", "pums zip", "parquet", "workbook"])
+@pytest.mark.parametrize("form", ["gzip", "pums zip", "parquet", "workbook", "xls", "ods"])
 def test_damage_anywhere_is_bad_input_and_never_a_crash(load, form):
     rng, refusals = random.Random(0), 0
     for _ in range(40):
@@ -167,6 +179,17 @@ def test_a_sheets_rows_keep_their_numbers_under_a_title_and_merged_headers(load,
         (6, "7", 1, 2, "true"),
         (7, "8", 1, 2, "2020-01-02"),
     ]
+
+
+def test_an_xls_sheet_reads_as_an_xlsx_sheet(load, rows):
+    sheet = [
+        [],
+        [None, "Homes"],
+        [None, "zone", "day", "flag"],
+        [None, 7.0, date(2020, 1, 2), True],
+    ]
+    for save in (workbook, xls):
+        assert rows(load(save(S=sheet)), numbered=True) == [(4, "7", "2020-01-02", "true")]
 
 
 def test_a_decimal_comma_in_text_changes_no_stored_number(load, rows):

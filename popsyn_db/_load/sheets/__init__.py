@@ -1,0 +1,1 @@
+"""The sheets of each kind of workbook, with the cells whose formulas give no value."""
