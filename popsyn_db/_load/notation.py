@@ -1,5 +1,6 @@
 """Whether a column that has marks and amounts among its cells is a column of numbers."""
 
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -9,6 +10,8 @@ from popsyn_db._load.marks import is_missing, is_no_count
 from popsyn_db._load.numbers import looks_like_number
 
 _MAX_EXAMPLES = 20
+_DIGIT = re.compile("[1-9]")
+_AS_ONES = str.maketrans("23456789", "1" * 8)
 
 
 @dataclass
@@ -23,6 +26,8 @@ class Notation:
     has_digits: bool = False
     has_plain_numbers: bool = False  # other than 0
     _forms: Form = Form.PLAIN
+    _largest: float = 0  # of the plain whole numbers beside amounts
+    _least_with_minus: float = math.inf  # of those written as 65-
     _currencies: set[str] = field(default_factory=set)
 
     def numbers_in(self, cells: list[str]) -> list[str] | None:
@@ -30,11 +35,19 @@ class Notation:
 
         A number keeps a leading "(" and a trailing "%": later cells may settle what they mean.
         """
-        numbers = []
+        # Reading is slow, and cells that differ only in their digits from 1 to 9 read alike.
+        numbers, templates = [], dict[str, str]()
         for cell in cells:
-            if (number := self._number_in(cell)) is None:
+            shape = cell.translate(_AS_ONES)
+            is_example = len(self.amounts) < _MAX_EXAMPLES and not looks_like_number(cell)
+            if shape in templates and not is_example:
+                numbers.append(templates[shape].format(*_DIGIT.findall(cell)))
+            elif (number := self._number_in(cell)) is None:
                 return None
-            numbers.append(number)
+            else:
+                numbers.append(number)
+                templates[shape] = _DIGIT.sub("{}", number)
+        self._largest = max([self._largest, *map(float, filter(str.isdecimal, cells))])
         return numbers
 
     def _number_in(self, cell: str) -> str | None:
@@ -42,7 +55,7 @@ class Notation:
             return cell
         if looks_like_number(cell):
             self.has_digits = True
-            self.has_plain_numbers = self.has_plain_numbers or bool(re.search("[1-9]", cell))
+            self.has_plain_numbers = self.has_plain_numbers or bool(_DIGIT.search(cell))
             return cell
         if not self.is_counts and (is_missing(cell) or (self.hints.is_zones and is_no_count(cell))):
             self.marks[cell] = None
@@ -56,6 +69,8 @@ class Notation:
         self.has_digits = True
         self.has_plain_numbers |= Form.PERCENT not in amount.form and amount.number != "0"
         self._forms |= amount.form
+        if Form.LAST_MINUS in amount.form:
+            self._least_with_minus = min(self._least_with_minus, -float(amount.number))
         self._currencies.add(amount.currency)
         number = "(" * bool(amount.form & IN_BRACKETS) + amount.number
         number += "%" * (Form.PERCENT in amount.form)
@@ -91,14 +106,24 @@ class Notation:
         """Whether the cells can mean only one set of numbers."""
         if not self.is_used:
             return True
-        names = {one.casefold().rstrip(".s") for one in self._currencies if one[-1:] != "$"} - {""}
-        signs = {one for one in self._currencies if one[-1:] == "$" or len(one) == 1}
         return (
             self.has_digits
             and self.sign_of_brackets is not None
-            and max(len({name[:3] for name in names - signs}), len(signs)) <= 1
+            and self._has_one_currency
             and not (self.has_percents and self.has_plain_numbers)
-            and (
-                Form.LAST_MINUS not in self._forms or bool(self._forms & (Form.DEBIT | Form.MONEY))
-            )
+            and not self._could_be_open_range
         )
+
+    @property
+    def _has_one_currency(self) -> bool:
+        """A sign and a name, such as € and EUR, are taken to be the same."""
+        signs = {one for one in self._currencies if one.endswith("$") or len(one) == 1}
+        names = {one.casefold().rstrip(".")[:3] for one in self._currencies - signs if one}
+        return len(signs) <= 1 and len(names) <= 1
+
+    @property
+    def _could_be_open_range(self) -> bool:
+        """As 65- is for "65 and over", if no number is larger."""
+        is_account = bool(self._forms & (Form.DEBIT | Form.MONEY))
+        is_top = self._least_with_minus >= self._largest
+        return Form.LAST_MINUS in self._forms and is_top and not is_account

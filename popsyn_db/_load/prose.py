@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from popsyn_db._load.amounts import read_amount
-from popsyn_db._load.marks import is_missing, is_no_count
+from popsyn_db._load.marks import is_dash, is_missing, is_no_count
 from popsyn_db._load.numbers import looks_like_number
 from popsyn_db._load.stacked import Rows, cell_at
 
@@ -58,6 +58,9 @@ def _describes(
     cells = [cell_at(row, place) for place in range(len(headers))]
     if any(map(looks_like_number, cells)):
         return False
+    # In a row without an id, a dash says that the column has no unit.
+    if ids and not any(cells[place] for place in ids):
+        cells = ["[-]" if is_dash(cell) else cell for cell in cells]
     if any(cell and cell == cell_at(other, p) for other in body for p, cell in enumerate(cells)):
         return False
     numeric = places_of_numbers(body, len(headers))
@@ -84,8 +87,11 @@ def _describes(
 
 def could_be_footnote(cells: Sequence[str], numeric: Sequence[int]) -> bool:
     """A quick test that no footnote of several cells fails."""
-    lacks_numbers = not any(looks_like_number(cell_at(cells, place)) for place in numeric)
-    return bool(_FOOTNOTE.match(cells[0])) or (bool(numeric) and lacks_numbers)
+    if _FOOTNOTE.match(cells[0]):
+        return True
+    if not numeric or any(_is_number(cell_at(cells, place)) for place in numeric):
+        return False
+    return any(_is_words(cell) or " " in cell for cell in cells[1:])
 
 
 def is_footnote(

@@ -116,9 +116,10 @@ def _load(
         loaded = load(ids=asked, hints=hints)
         needed = ids.asked_of(key, source, {column.header.casefold() for column in loaded.columns})
         as_written = columns_of_labels(project, ids.key, ids.spec, loaded, marginals)
-        if needed.keys() == asked.keys() and not as_written:
+        if needed.keys() != asked.keys():
+            raise psycopg.Rollback
+        if not as_written:
             return loaded
-        raise psycopg.Rollback
     with conn.transaction():
         return load(ids=needed, hints=replace(hints, as_written=as_written))
 

@@ -61,7 +61,8 @@ def read(module_database_url, tmp_path_factory):
             [0],
         ),
         (
-            "zone,size,n\nz1,total,4\nz1,size_1,4\nz1,size_2,-\nz2,total,6\nz2,size_1,3\nz2,size_2,3",
+            "zone,size,n\nz1,total,4\nz1,size_1,4\nz1,size_2,-\nz2,,-\n"
+            "z2,total,6\nz2,size_1,3\nz2,size_2,3",
             TOTAL + SIZE,
             LONG,
             [4, 0],

@@ -33,6 +33,7 @@ CODES, NAMES = "z1,10,4\nz2,20,5\n", "Aach,10,4\nBonn,20,5\n"
         ("Gemeinde,Haushalte,davon Mieter\n", NAMES),
         ("Gemeinde,Anzahl,Anzahl\n", NAMES),
         (",Stück,%\n", NAMES),
+        (",-,-\n", NAMES),
         ("地域,世帯数,借家\n", CODES),
         ("Commune,Ménages,Locataires\n,nombre,nombre\n", NAMES),
         (

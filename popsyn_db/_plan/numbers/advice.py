@@ -10,7 +10,7 @@ from popsyn_db._load.amounts import read_amount
 from popsyn_db._project.problems import dotted
 
 # Such as 75+, <5 and "4 or more". A formula's error and a code such as B12 suggest no number.
-_ONE_NUMBER = re.compile(r"(?:[<>=≤≥ (]*|[^\W\d]+(?: [^\W\d]+)* )([0-9]{1,9})[^0-9k]*")
+_ONE_NUMBER = re.compile(r"(?:[<>=≤≥ (]*|[^\W\d]+(?: [^\W\d]+)* )([0-9]{1,9})[^0-9k-]*")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def report_odd_values(
     if texts and not causes:
         mend = "They are read as numbers once the column's other values are. Say what those mean:"
     elif not texts:
-        mend = f"Check `decimal`, and that the column has one currency and no percents. {mend}"
+        mend = f"Their unit, sign or `decimal` mark is in doubt. {mend}"
     texts = (texts or [value.text for value in values])[:MAX_EXAMPLES]
     line = read_as_line(((text, _likely_meaning(text)) for text in texts), header)
     shown = causes or values

@@ -104,7 +104,8 @@ def _settle(
         is_count, rows = one.control.amount is None, one.evidence
         is_zero = rows.adds_up | rows.is_empty | (shows_zero and not shows_unknown and is_count)
         is_unknown = ~is_zero & (rows.falls_short | (shows_unknown and not shows_zero))
-        np.copyto(one.numbers, one.zeroed, where=one.is_dash & is_zero[:, None])
+        # Those in doubt too: they are refused, and must not upset the other checks.
+        np.copyto(one.numbers, one.zeroed, where=one.is_dash & ~is_unknown[:, None])
         zeros += _cells(one, is_zero, zones)
         unknowns += _cells(one, is_unknown, zones)
         doubts += _cells(one, ~is_zero & ~is_unknown, zones)
@@ -169,17 +170,14 @@ def _with_dashes_as_zero(
         for control, table in read
         for cell, column in zip(control.cells, table.T, strict=True)
     }
-    if own.has_errors and not findings.has_errors:
-        findings.extend(finding for finding in own if finding.severity == "error")
-    return [
-        np.column_stack(
-            [
-                by_cell.get((control.name, cell.label), column)
-                for cell, column in zip(control.cells, table.T, strict=True)
-            ]
-        )
-        for control, table in given
-    ]
+    zeroed = []
+    for control, table in given:
+        lacking = np.full(len(table), np.nan)
+        columns = [by_cell.get((control.name, cell.label), lacking) for cell in control.cells]
+        zeroed.append(np.column_stack(columns))
+        if np.isnan(zeroed[-1]).all() and not findings.has_errors:  # it could not be read so
+            findings.extend(finding for finding in own if finding.severity == "error")
+    return zeroed
 
 
 def _zeroing(spec: model.Marginals, loaded: Loaded) -> model.Marginals:

@@ -84,6 +84,16 @@ def test_look_alikes_stay_as_written(load, rows, cells, is_counts):
     assert ([row[1] for row in rows(loaded)], loaded.notes) == (cells, ())
 
 
+def test_many_amounts_keep_their_own_digits(load, rows):
+    values = range(-2000, 90000, 137)
+    cells = [f"${value:,}" if value >= 0 else f"(${-value:,})" for value in values]
+    assert [row[1] for row in rows(load(column(cells)))] == [*values]
+
+
+def test_a_last_minus_is_no_open_range_if_other_numbers_are_larger(load, rows):
+    assert [row[1] for row in rows(load(column(["900", "65-"])))] == [900, -65]
+
+
 def test_read_as_holds_for_a_file_or_a_column_and_leaves_ids_alone(load, rows):
     content = "zone;age;n;job\n-;75+;0,5;-\n999;999;999;a\nb;999.0;-;\nc;4;<1;x\n"
     read_as = {"-": 0, "<1": 0.125, "AGE": {"75+": 75, "999": ""}, "job": {"-": "none", "": "x"}}
