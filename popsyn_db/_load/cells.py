@@ -73,9 +73,12 @@ class ColumnSurvey:
     def has_truths(self) -> bool:
         """Whether it holds words for true and false, and besides them only 1, 0 and gaps."""
         words = {word for word in self._words or () if word.isalpha()}
-        # Among numbers, a lone letter such as F or N is a mark of another kind.
+        letters = {word for word in words if len(word) == 1}
+        if not letters:
+            return bool(words)
+        # Among numbers or other letters, F and N are marks or categories.
         has_digits = self.notation.has_digits or words != self._words
-        return bool(words) and not (has_digits and any(len(word) == 1 for word in words))
+        return not has_digits and (letters <= {"t", "f"} or letters <= {"y", "n"})
 
     def add(self, given: pa.StringArray, rows: NDArray[np.int32]) -> Cells:
         if not self._recodes_digits and (plain := numbers.plain_kind(given)) is not None:
