@@ -37,9 +37,11 @@ def read_workbook(
     part = read_delimited(as_text, keys, [name.replace("\n", _BREAK) for name in wanted], own)
     notes += [note.replace(_FAULT, "") for note in own]
     faults = _faults_by_column(sheet, part, stream.label, source.read_as) if sheet.faults else {}
-    if faults:
-        every = {place: fault for found in faults.values() for place, fault in found.items()}
-        notes.append(f"{_described(sheet, every)}. Such cells were read as empty.")
+    every = {place: fault for found in faults.values() for place, fault in found.items()}
+    if meant := {place: fault for place, fault in every.items() if fault == NOT_AVAILABLE}:
+        notes.append(f"{_described(sheet, meant)}, which was read as missing.")
+    if broken := _broken(every):
+        notes.append(f"{_described(sheet, broken)}. Only an unused column may have such cells.")
 
     def batches(places: Sequence[int], notes: list[str]) -> Batches:
         for batch in part.batches(places, notes):
@@ -53,11 +55,7 @@ def read_workbook(
         headers=tuple(header.replace(_BREAK, "\n").replace(_FAULT, "") for header in part.headers),
         batches=batches,
         stores_fractions=stores_fractions,
-        faults={
-            column: _advice(sheet, unmeant)
-            for column, found in faults.items()
-            if (unmeant := {at: fault for at, fault in found.items() if fault != NOT_AVAILABLE})
-        },
+        faults={at: _advice(sheet, _broken(one)) for at, one in faults.items() if _broken(one)},
     )
 
 
@@ -102,6 +100,10 @@ def _faults_by_column(
             advice = _advice(sheet, {(row, column): fault})
             raise InputError(f"{label}: in the header, {advice}")
     return found
+
+
+def _broken(faults: Faults) -> Faults:
+    return {place: fault for place, fault in faults.items() if fault != NOT_AVAILABLE}
 
 
 def _described(sheet: Sheet, faults: Faults) -> str:

@@ -63,7 +63,7 @@ def test_a_faulty_cell_is_refused_once_its_column_is_named(load, rows, refused, 
     refused(re.escape(f"in column 'b' of in.csv, {named}"), content, ids=["zone", "b"])
     loaded = load(content)
     assert rows(loaded) == [("x", 1, None), ("y", 2, 3)]
-    assert loaded.notes == (f"in.csv: {named}. Such cells were read as empty.",)
+    assert loaded.notes == (f"in.csv: {named}. Only an unused column may have such cells.",)
 
 
 @pytest.mark.parametrize("case", range(len(SOUND)))
@@ -79,7 +79,7 @@ def test_read_as_says_what_an_error_means(load, rows):
     loaded = load(workbook(S=sheet), is_counts=True, read_as={"#DIV/0!": 0})
     assert rows(loaded) == [("x", 0, None), ("y", 2, 3)]
     assert not any(column.fault for column in loaded.columns)
-    assert "in.csv: cell C2 of sheet 'S' holds #N/A. Such cells were read as empty." in loaded.notes
+    assert "in.csv: cell C2 of sheet 'S' holds #N/A, which was read as missing." in loaded.notes
 
 
 @pytest.mark.parametrize("save", [workbook, xls])
