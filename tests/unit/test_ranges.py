@@ -96,6 +96,7 @@ def test_the_other_labels_show_whether_tot_includes_its_end(labels, expected):
         *("10.000-19.999", "under 2.500", "de 1,125 a 1,375", "5 bis unter 5", "17-", "-18 ans"),
         *("do 15 let", "6 months", "unter 6 Monate", "2 Mio.", "Y_OPEN", "y2020", "65¹", "5 10"),
         *("1 person - 2 cars", "1 person under 65", "5 years 100", "15 bis 29 ans", "1 or 3"),
+        "persons_1",
     ],
 )
 def test_anything_else_is_no_range(label):

@@ -106,6 +106,8 @@ def _plain(label: str) -> str:
 def _without_units(text: str, wording: Wording) -> tuple[str, set[str]]:
     """Also how the units begin, which is the same in the singular and the plural."""
     pattern = _units(wording)
+    if (first := pattern.match(text)) and first["unit"]:
+        return text, set()  # or a cross-table's 2_persons_1 could be split on either side of it
     units = {found["unit"][:2] for found in pattern.finditer(text) if found["unit"]}
     return pattern.sub(_LEFT_OUT, text), units
 
