@@ -72,6 +72,12 @@ def test_an_odd_value_is_refused_with_the_line_that_mends_it(region, control, ho
     assert errors(region) == []
 
 
+def test_amounts_are_traced_to_the_value_that_keeps_their_column_text(region):
+    configure(region, 'total = "a"\nsum = "rent"', 'where = "dep = 75"')
+    [error] = errors(region.write(households=HOUSEHOLDS.replace('"$2,000"', "ask")))
+    assert 'read_as.rent = { "ask" = "" }' in error
+
+
 def test_validation_zones_and_marginals_are_checked_too(region):
     [error] = errors(configure(region, AGES, table="validation"))
     assert "validation.c uses 'age' as a number" in error

@@ -10,7 +10,7 @@ from popsyn_db._load.amounts import read_amount
 from popsyn_db._project.problems import dotted
 
 # Such as 75+, <5 and "4 or more". A formula's error and a code such as B12 suggest no number.
-_ONE_NUMBER = re.compile(r"(?:[<>=≤≥ (]*|[^\W\d]+(?: [^\W\d]+)* )([0-9]{1,9})[^0-9k-]*")
+_ONE_NUMBER = re.compile(r"(?:[<>=≤≥ ($€£]*|[^\W\d]+(?: [^\W\d]+)* )([0-9]{1,9})[^0-9k-]*")
 
 
 @dataclass(frozen=True)
@@ -56,5 +56,5 @@ def report_odd_values(
 
 
 def _likely_meaning(text: str) -> int | str:
-    found = _ONE_NUMBER.fullmatch(text)
+    found = _ONE_NUMBER.fullmatch(re.sub("[, ](?=[0-9]{3}\\b)", "", text))
     return int(found[1]) if found else ""

@@ -102,8 +102,14 @@ class _Text:
                 values,
                 findings,
                 header=header,
-                others=[value for value in self.odd if not self._is_gap(value)],
+                others=[value for value in self._odd_in(source) if not self._is_gap(value)],
             )
+
+    def _odd_in(self, source: Loaded) -> list[str]:
+        """Also in the rows that are left out, which keep a column text as much as any."""
+        if not all(column in source.columns for column in self._columns):
+            return self.odd
+        return _Text(self.conn, replace(self.rows, rows=table(source.table)), self.text).odd
 
     def _is_gap(self, value: str) -> bool:
         if self.rows.of.startswith("marginals."):
