@@ -1,7 +1,7 @@
 """Small problems, written as lists of households."""
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 
 from popsyn_db.core._problem import Control, Problem
 
@@ -54,6 +54,35 @@ def error(problem, copies):
         c.importance * np.nansum(abs(reached(problem, copies, c) - c.targets))
         for c in problem.controls
     )
+
+
+def as_equations(problem):
+    """The matrix over zones × types, flattened, and its targets; the zones' totals come last."""
+    zones, types = len(problem.totals), len(problem.prior)
+    rows, targets = [], []
+    for each in problem.controls:
+        geography = np.arange(zones) if each.geography is None else each.geography
+        inside = np.arange(len(each.targets))[:, None] == geography
+        rows.append(np.kron(inside, problem.counts[:, each.cells].toarray().T))
+        targets.append(each.targets.ravel())
+    rows.append(np.kron(np.eye(zones), np.ones(types)))
+    return np.vstack(rows), np.concatenate([*targets, problem.totals])
+
+
+def least_error(problem):
+    """The least absolute error of any weights that keep the totals and bounds, by HiGHS."""
+    matrix, targets = as_equations(problem)
+    zones, types = len(problem.totals), len(problem.prior)
+    slack = np.eye(len(targets))[:, :-zones]
+    costs = np.concatenate([np.zeros(zones * types), np.ones(2 * slack.shape[1])])
+    constraints = [optimize.LinearConstraint(np.hstack([matrix, slack, -slack]), targets, targets)]
+    if problem.bounds:
+        summed = np.hstack([np.tile(np.eye(types), zones), np.zeros((types, 2 * slack.shape[1]))])
+        limits = problem.bounds.lower, problem.bounds.upper
+        constraints.append(optimize.LinearConstraint(summed, *limits))
+    solved = optimize.milp(costs, constraints=constraints)
+    assert solved.success, solved.message
+    return solved.fun
 
 
 def town(seed, totals, types=400, parents=None):

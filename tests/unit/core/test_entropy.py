@@ -1,10 +1,9 @@
-"""The entropy fit against hand calculations and SciPy's general solvers."""
+"""The entropy fit against hand calculations, a linear program and another convex solver."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 from popsyn_db import InputError
 from popsyn_db.core import entropy
@@ -12,45 +11,42 @@ from popsyn_db.core._fitting.entropy_fit import fit_entropy
 from popsyn_db.core._fitting.shares import share_parents
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Bounds
-from tests.unit.core.problems import build, control, equal_to, error, reached, town
+from tests.unit.core.problems import (
+    as_equations,
+    build,
+    control,
+    equal_to,
+    error,
+    least_error,
+    reached,
+    town,
+)
 
 
-def as_equations(problem):
-    """The matrix over zones × types, flattened, and its targets; the zones' totals come last."""
-    zones, types = len(problem.totals), len(problem.prior)
-    rows, targets = [], []
-    for each in problem.controls:
-        geography = np.arange(zones) if each.geography is None else each.geography
-        inside = np.arange(len(each.targets))[:, None] == geography
-        rows.append(np.kron(inside, problem.counts[:, each.cells].toarray().T))
-        targets.append(each.targets.ravel())
-    rows.append(np.kron(np.eye(zones), np.ones(types)))
-    return np.vstack(rows), np.concatenate([*targets, problem.totals])
+def by_projections(problem):
+    """Minimise Σ w·log(w / prior) by Bregman's method: meet one constraint at a time, in a cycle.
 
-
-def by_slsqp(problem):
-    """Minimise Σ w·log(w / prior) over the weights themselves."""
+    It needs only a root in one unknown, so no linear algebra library can change its answer. A
+    bound gives back what it took in the last cycle before it clips again (Dykstra's correction).
+    """
     matrix, targets = as_equations(problem)
-    independent = np.linalg.svd(matrix)[0][:, : np.linalg.matrix_rank(matrix)].T
-    prior = np.tile(problem.prior, len(problem.totals))
-    goal = independent @ targets
-    constraints = [optimize.LinearConstraint(independent @ matrix, goal, goal)]
-    if problem.bounds:
-        summed = np.tile(np.eye(len(problem.prior)), len(problem.totals))
-        constraints.append(
-            optimize.LinearConstraint(summed, problem.bounds.lower, problem.bounds.upper)
-        )
-    solved = optimize.minimize(
-        lambda w: (w @ np.log(w / prior), np.log(w / prior) + 1),
-        prior,
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(1e-9, np.inf),
-        constraints=constraints,
-        options={"ftol": 1e-11, "maxiter": 1000},
-    )
-    assert solved.success, solved.message
-    return solved.x.reshape(len(problem.totals), -1)
+    rows = [(row / row.max(), t / row.max()) for row, t in zip(matrix, targets, strict=True)]
+    zones = len(problem.totals)
+    weights, clipped = np.tile(problem.prior, zones), np.ones(len(problem.prior))
+    for _ in range(50_000):
+        before = weights.copy()
+        for row, target in rows:
+            # One Newton step towards the root, on the logarithm of the row's total.
+            total = (row * weights).sum()
+            weights *= np.exp(row * np.log(target / total) * total / (row**2 * weights).sum())
+        if problem.bounds:
+            free = weights.reshape(zones, -1).sum(axis=0) / clipped
+            now = free.clip(problem.bounds.lower, problem.bounds.upper) / free
+            weights, clipped = weights * np.tile(now / clipped, zones), now
+        if abs(weights - before).max() < 1e-11:
+            break
+    assert matrix @ weights == pytest.approx(targets, rel=1e-6)
+    return weights.reshape(zones, -1)
 
 
 def three_levels(seed):
@@ -84,7 +80,7 @@ def test_weights_agree_with_a_general_convex_solver(seed, has_bounds):
         problem = replace(problem, bounds=Bounds(0.9 * truth.sum(0), 1.1 * truth.sum(0)))
     [fit] = fit_entropy([problem])
     assert fit.converged.all()
-    assert fit.weights == pytest.approx(by_slsqp(problem), abs=2e-3)
+    assert fit.weights == pytest.approx(by_projections(problem), abs=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -93,14 +89,10 @@ def test_in_a_conflict_the_error_is_the_least_that_a_linear_program_finds(seed):
     problem = town(seed, [1, 3, 8, 40], 60, (np.array([0, 0, 1, 1]), np.zeros(4, int)))
     for each in problem.controls:
         each.targets[:] = rng.poisson(each.targets * rng.uniform(0.5, 1.5))
-    matrix, targets = as_equations(problem)
-    slack = np.eye(len(targets))[:, :-4]
-    costs = np.concatenate([np.zeros(matrix.shape[1]), np.ones(2 * slack.shape[1])])
-    least = optimize.linprog(costs, A_eq=np.hstack([matrix, slack, -slack]), b_eq=targets).fun
     [fit] = fit_entropy([problem])
     assert fit.converged.all()
     assert fit.weights.sum(axis=1) == pytest.approx(problem.totals, abs=1e-3)
-    assert error(problem, fit.weights) == pytest.approx(least, rel=0.01)
+    assert error(problem, fit.weights) == pytest.approx(least_error(problem), rel=0.01)
 
 
 @pytest.mark.parametrize("scale", [1, 1000])
