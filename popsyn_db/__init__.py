@@ -6,7 +6,7 @@ underscore may change in any release.
 
 from typing import TYPE_CHECKING, Any
 
-from popsyn_db._errors import DatabaseError, InputError, PopsynError, RunError
+from popsyn_db._errors import DatabaseError, InputError, PopsynError, RejectedError, RunError
 from popsyn_db._release import RELEASE
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ __all__ = [
     "DatabaseError",
     "InputError",
     "PopsynError",
+    "RejectedError",
     "RunError",
     "cancel",
     "check",

@@ -36,9 +36,16 @@ def run(
     workers: int | None = None,
     database_url: str | None = None,
 ) -> pd.DataFrame:
-    """Load, fit, draw and publish a project, or resume it. Returns its row of `status`."""
+    """Load, fit, draw and publish a project, or resume it. Returns its row of `status`.
+
+    Raises `RejectedError` if the result fails the project's `[accept]` limits.
+    """
     settings = read_project(Path(project), name=name, method=method, seed=seed)
-    return pd.DataFrame([_run.run(settings, database_url, workers)])
+    status, findings = _run.run(settings, database_url, workers)
+    for finding in findings:
+        _run.log_finding(finding)
+    _run.raise_if_rejected(status)
+    return pd.DataFrame([status])
 
 
 def submit(

@@ -15,3 +15,7 @@ class DatabaseError(PopsynError):
 
 class RunError(PopsynError):
     """A run could not be finished. Its finished units are kept."""
+
+
+class RejectedError(RunError):
+    """A version fails its `[accept]` limits, so it is kept unpublished. Commands exit with 3."""

@@ -1,5 +1,6 @@
 """What the checks of the inputs find, gathered so that the user hears of everything at once."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ from popsyn_db._errors import InputError
 Severity = Literal["error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
 MAX_EXAMPLES = 5
+NONE = "–"  # in place of a number
+# The kinds that a run ends with: how the result was judged, and how far it is from the sample.
+VERDICT, PLAUSIBILITY = "verdict", "plausibility"
 
 
 @dataclass(frozen=True)
@@ -104,3 +108,14 @@ def counted(count: int, noun: str) -> str:
 def figure(number: float) -> str:
     """A count for a message, with decimals only if it has them."""
     return f"{number:,.2f}".rstrip("0").rstrip(".")
+
+
+def percent(share: float | None) -> str:
+    """Never rounded to 0% or 100% unless it is that."""
+    if share is None or not math.isfinite(share):
+        return NONE
+    if 0 < share < 0.0001:
+        return "<0.01%"
+    if 0.9999 < share < 1:
+        return ">99.99%"
+    return f"{figure(round(100 * share, 1 if 0.01 <= share <= 0.99 else 2))}%"

@@ -3,14 +3,14 @@
 import logging
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from popsyn_db._errors import InputError, RunError
-from popsyn_db._findings import Finding, counted
+from popsyn_db._errors import InputError, RejectedError, RunError
+from popsyn_db._findings import PLAUSIBILITY, VERDICT, Finding, counted
 from popsyn_db._stages import stage
 from popsyn_db._work.pool import Pool, available_cores
 
@@ -42,19 +42,26 @@ def database(url: str | None, *preload: str) -> Iterator[tuple[str, "Connection"
         yield url, stack.enter_context(connect(url))
 
 
-def submit_and_tell(conn: "Connection", project: "Project") -> tuple[int, "Status"]:
-    """Submit the project, and log what was found and what is left to do."""
+def log_finding(finding: Finding) -> None:
+    logger.log(logging.INFO if finding.severity == "note" else logging.WARNING, "%s", finding)
+
+
+def submit_and_tell(
+    conn: "Connection", project: "Project", *, later: Container[str] = ()
+) -> tuple[int, "Status"]:
+    """Submit the project, and log what is left to do and the findings but for the kinds `later`."""
     from popsyn_db._plan.submit import submit
-    from popsyn_db._status import findings_of, status_of
+    from popsyn_db._status import FINISHED, findings_of, status_of
 
     version = submit(conn, project)
     status = status_of(conn, version)
     which = f"version {status['version']} of {project.name}"
-    if status["state"] == "published":
+    if status["state"] in FINISHED:
         logger.info("Nothing to do: %s has these inputs and settings.", which)
         return version, status
     for finding in findings_of(conn, version):
-        logger.log(logging.INFO if finding.severity == "note" else logging.WARNING, "%s", finding)
+        if finding.kind not in later:
+            log_finding(finding)
     done, units = status["units_done"], status["units"]
     opening = f"Resuming {which}, with {done} of {units} units done" if done else f"Planned {which}"
     logger.info("%s: %s, method %s.", opening, counted(status["zones"], "zone"), status["method"])
@@ -73,7 +80,8 @@ def run(
     given_url: str | None,
     workers: int | None,
     on_progress: Callable[["Status"], None] | None = None,
-) -> "Status":
+) -> tuple["Status", list[Finding]]:
+    """The status of the version, which is published or rejected, and the findings to end with."""
     if workers is not None and workers < 1:
         raise InputError("--workers must be at least 1. To leave the work to others, use submit.")
     from popsyn_db.core._compile import is_compiled
@@ -84,21 +92,33 @@ def run(
         Pool(workers or available_cores()) as pool,
         database(given_url, "popsyn_db._plan.submit") as (url, conn),
     ):
+        from popsyn_db._status import FINISHED, closing_findings, findings_of
         from popsyn_db._work.waiting import wait_for
 
-        version, status = submit_and_tell(conn, project)
-        if status["state"] != "published":
+        version, status = submit_and_tell(conn, project, later=(VERDICT, PLAUSIBILITY))
+        if status["state"] in FINISHED:
+            findings = findings_of(conn, version)
+        else:
             with stage("work"), pool.working_on(url, version):
-                status = wait_for(url, given_url, version, pool, on_progress)
+                status, findings = wait_for(url, given_url, version, pool, on_progress)
     if status["state"] == "failed":
         raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
     if status["state"] == "cancelled":
         raise RunError(f"Version {status['version']} of {project.name} was cancelled.")
-    return status
+    return status, closing_findings(findings)
+
+
+def raise_if_rejected(status: "Status") -> None:
+    if status["state"] == "rejected":
+        name = f"{status['run']}@{status['version']}"
+        raise RejectedError(
+            f"{status['failure']}\nIt is kept as {name}, in views such as "
+            f"households_v{status['version']}. `popsyn versions publish` publishes it all the same."
+        )
 
 
 def serve(given_url: str | None, *, until_idle: bool) -> None:
-    """Be a worker. With `until_idle`, a run that failed meanwhile or was refused is an error."""
+    """Be a worker. With `until_idle`, a run that failed or was rejected or refused is an error."""
     from popsyn_db._db.connection import connect, revive
     from popsyn_db._status import statuses
     from popsyn_db._work.watch import keep_watch
@@ -111,10 +131,12 @@ def serve(given_url: str | None, *, until_idle: bool) -> None:
         if not until_idle or stop.is_set():
             return
         with connect(revive(given_url)) as conn:
-            failed = [s for s in statuses(conn) if s["state"] == "failed" and s not in before]
+            stopped = [s for s in statuses(conn) if s["failure"] and s not in before]
             refusals = keep_watch(conn, None, with_schedules=False).refusals
-    if failed or refusals:
-        raise RunError("\n".join([*(f"{s['run']}: {s['failure']}" for s in failed), *refusals]))
+    if stopped or refusals:
+        has_failed = refusals or any(s["state"] == "failed" for s in stopped)
+        said = "\n".join([*(f"{s['run']}: {s['failure']}" for s in stopped), *refusals])
+        raise RunError(said) if has_failed else RejectedError(said)
 
 
 @contextmanager

@@ -9,9 +9,11 @@ from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._errors import InputError
-from popsyn_db._findings import Finding
+from popsyn_db._findings import PLAUSIBILITY, VERDICT, Finding
 
 Status = dict[str, Any]
+
+FINISHED = ("published", "finished", "rejected")
 
 
 def statuses(conn: Connection, run: str | None = None) -> list[Status]:
@@ -35,6 +37,13 @@ def status_of(conn: Connection, version: int) -> Status:
 def findings_of(conn: Connection, version: int) -> list[Finding]:
     rows = execute(conn, "runs.findings", version=version)
     return [Finding.from_stored(row._asdict()) for row in rows]
+
+
+def closing_findings(found: list[Finding]) -> list[Finding]:
+    """Those that a run ends with, the verdict first."""
+    return [
+        finding for kind in (VERDICT, PLAUSIBILITY) for finding in found if finding.kind == kind
+    ]
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,12 @@ def finished_version(conn: Connection, run: str) -> Version:
     row = execute(conn, "runs.finished_version", name=name, number=number).fetchone()
     if row is None:
         raise no_such_run(conn, run)
-    if row.state not in ("published", "finished"):
+    if row.state == "rejected" and number is None:
+        raise InputError(
+            f"The run {run!r} has no published version, as it failed its [accept] limits. To read "
+            f"it all the same, name {run}@{row.number}."
+        )
+    if row.state not in FINISHED:
         raise InputError(
             f"The run {run!r} is not finished. See `popsyn status`, and finish it with "
             "`popsyn run` or `popsyn worker`."

@@ -28,7 +28,8 @@ insert into popsyn.roles (name, kind) values ({name}, {kind}) on conflict do not
 select name from popsyn.roles join pg_roles on rolname = name where kind = {kind};
 
 -- name: version_ids
-select id from popsyn.versions;
+-- A worker works on, and copies units from, only the versions of its own release.
+select id from popsyn.versions where release = {release};
 
 -- name: reader
 grant usage on schema popsyn to {role};
@@ -59,7 +60,7 @@ grant select (run, cron) on popsyn.schedules to {role};
 grant update (state, failure) on popsyn.versions to {role};
 grant update (state, starts, failures, failure, worker, started_at, finished_at, fingerprint, is_reused)
 on popsyn.units to {role};
-grant execute on function popsyn._seal, popsyn._publish to {role};
+grant execute on function popsyn._seal, popsyn._conclude, popsyn._publish to {role};
 grant select, insert, update, delete on all tables in schema popsyn_queue to {role};
 grant usage on all sequences in schema popsyn_queue to {role};
 

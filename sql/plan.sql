@@ -161,3 +161,17 @@ select array[{values}]::text[] as parts, array_agg(_record order by _record) as 
 from {table}
 where not _resident
 group by 1;
+
+-- name: any_outside
+-- A record that fails every test outright, and not for want of a value.
+select from {rows} r where not ({tests}) limit 1;
+
+-- name: counts
+select array[{counts}] as counts from {rows} r;
+
+-- name: weights_beyond
+select _id as id, _weight as weight, count(*) over () as rows
+from {sample}
+where _weight not between 1 / {largest}::float8 and {largest}
+order by _record
+limit 5;

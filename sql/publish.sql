@@ -12,7 +12,10 @@ select popsyn._seal({version});
 
 -- name: publish_if_working
 set local lock_timeout = '100ms';
-select popsyn._publish(id) from (select id from popsyn.versions where id = {version} and state = 'working' for update) v;
+select popsyn._publish(id)
+from (select id from popsyn.versions where id = {version} and state = 'working' and verdict is not null for update) v;
 
 -- name: publish
+-- Whoever publishes a rejected version has overruled its limits.
+update popsyn.versions set failure = null where id = {version};
 select popsyn._publish({version});

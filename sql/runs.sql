@@ -14,13 +14,13 @@ comment on schema {schema} is {mark};
 insert into popsyn.runs (name) select {name} on conflict (name) do nothing;
 
 -- name: reusable_version
--- With these inputs and settings: the published version, or the newest if it is not finished.
-select v.id, v.state
+-- With these inputs and settings: the published version, or the newest if it is unfinished or rejected.
+select v.id, v.number = r.published as is_published
 from popsyn.versions v
 join popsyn.runs r on r.id = v.run_id
-where r.name = {name} and v.fingerprint = {fingerprint}
+where r.name = {name} and v.fingerprint = {fingerprint} and v.release = {release}
     and (v.number = r.published or (
-        v.number = r.last_number and v.state <> 'finished' and v.release = {release}
+        v.number = r.last_number and (v.state <> 'finished' or v.failure is not null)
         and v.base is not distinct from {base}
     ))
 order by v.number = r.published desc nulls last, v.number desc
@@ -74,11 +74,11 @@ join popsyn.runs r on r.id = v.run_id
 where v.id = {version};
 
 -- name: finished_version
--- The published one, or the one of that number.
+-- The one of that number; else the published one or, without any, the newest.
 select version_id as id, version as number, state
 from popsyn.status
 where run = {name} and ({number}::bigint is null or version = {number})
-order by state <> 'published'
+order by state <> 'published', version desc
 limit 1;
 
 -- name: names

@@ -72,7 +72,7 @@ where a.area_index = {area}
 order by a.position;
 
 -- name: zones
-select z.zone_index, z.zone, z.parents, z.households, z.households_before, m.given, m.target
+select z.zone_index, z.zone, z.parents, z.total, z.households_before, m.given, m.target
 from {zones} z
 join {marginals} m on m.level = 0 and m.geography = z.zone
 where z.unit = {unit}
@@ -80,7 +80,7 @@ order by z.zone_index;
 
 -- name: parents
 -- The targets of the unit's parents: its share of each, or the whole if it has all the zones.
-select m.level, m.geography, coalesce(s.target, m.target) as target
+select m.level, m.geography, coalesce(s.target, m.target) as target, s.whole
 from (
     select distinct p.level, p.geography
     from {zones} z, unnest(z.parents) with ordinality as p (geography, level)
@@ -88,6 +88,10 @@ from (
 ) p
 join {marginals} m on (m.level, m.geography) = (p.level, p.geography)
 left join {shares} s on (s.unit, s.level, s.geography) = ({unit}, m.level, m.geography);
+
+-- name: whole_sums
+-- What the draw should add up to over the unit's zones, if their marginals have fractions.
+select whole from {shares} where unit = {unit} and level = 0;
 
 -- name: finish_unit
 -- The first statement of the unit's transaction: a second writer finds no row and writes nothing.

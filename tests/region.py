@@ -110,8 +110,9 @@ class Region:
         return status_of(self.conn, self.version)
 
     def warnings(self, kind=None):
-        found = findings_of(self.conn, self.version)
-        return [str(f) for f in found if f.severity == "warning" and kind in (None, f.kind)]
+        """Those of one kind, or else all about the inputs."""
+        found = [f for f in findings_of(self.conn, self.version) if f.severity == "warning"]
+        return [str(f) for f in found if f.kind == kind or not (kind or f.kind == "verdict")]
 
     def rows(self, query, *values):
         return [tuple(row) for row in self.conn.execute(query, values or None)]

@@ -23,7 +23,7 @@ from popsyn_db._cli import (
     versions,
 )
 from popsyn_db._cli.display import show_messages
-from popsyn_db._errors import InputError, PopsynError
+from popsyn_db._errors import InputError, PopsynError, RejectedError
 from popsyn_db._release import RELEASE
 from popsyn_db._work.pool import ONE_THREAD
 
@@ -94,7 +94,9 @@ def main() -> None:
         app(prog_name="popsyn")
     except PopsynError as error:
         logger.error("%s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(
+            2 if isinstance(error, InputError) else 3 if isinstance(error, RejectedError) else 1
+        )
     except SystemExit as end:
         if end.code != _INTERRUPTED:
             raise

@@ -28,7 +28,7 @@ def status(
     as_json: options.Json = False,
     database_url: options.DatabaseUrl = None,
 ) -> None:
-    """Show each version of each run, with its progress and any failure."""
+    """Show each version of each run, with its progress, its verdict and any failure."""
     from popsyn_db._status import statuses
 
     with database(database_url) as (_, conn):
@@ -41,7 +41,7 @@ def status(
         return
     figures = ("households", "persons", "error")
     print_table(
-        ["run", "version", "state", "method", "units", *figures, "submitted"],
+        ["run", "version", "state", "method", "units", *figures, "verdict", "submitted"],
         (
             [
                 *(str(v[key]) for key in ("run", "version")),
@@ -49,6 +49,7 @@ def status(
                 v["method"],
                 f"{v['units_done']}/{v['units']}",
                 *("" if v[key] is None else f"{v[key]:,.0f}" for key in figures),
+                v["verdict"] or "",
                 f"{v['submitted_at'].astimezone():%Y-%m-%d %H:%M}",
             ]
             for v in versions

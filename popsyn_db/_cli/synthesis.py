@@ -72,7 +72,7 @@ def run(
 
     settings = read_project(project, name=name, method=method, seed=seed)
     with progress() as on_progress:
-        done = _run.run(settings, database_url, workers, on_progress)
+        done, findings = _run.run(settings, database_url, workers, on_progress)
     made = counted(done["households"], "household")
     if settings.households is None:
         made = counted(done["households"], "person")
@@ -91,6 +91,9 @@ def run(
         f"{done['run']} version {done['version']}: {made}, "
         f"by {done['method']}. Total absolute error: {figure(done['error'])}."
     )
+    for finding in findings:
+        print(harmless(str(finding)), flush=True)
+    _run.raise_if_rejected(done)
 
 
 @app.command()

@@ -32,7 +32,7 @@ def unpin(run: options.Run, database_url: options.DatabaseUrl = None) -> None:
 
 @app.command()
 def publish(run: options.Run, database_url: options.DatabaseUrl = None) -> None:
-    """Make the run's views show an earlier version again."""
+    """Make the run's views show an earlier version again, or a rejected one."""
     from popsyn_db._publish.versions import publish_again
 
     with database(database_url) as (_, conn):

@@ -7,8 +7,9 @@ from psycopg import sql
 
 from popsyn_db._db import locks
 from popsyn_db._db.queries import Connection, execute, scalar
-from popsyn_db._db.version_tables import RESULTS, tables_of
+from popsyn_db._db.version_tables import RESULTS, tables_of, view_of
 from popsyn_db._errors import DatabaseError, InputError
+from popsyn_db._release import RELEASE
 
 Kind = Literal["reader", "worker"]
 PASSWORD_VARIABLE = "POPSYN_ROLE_PASSWORD"
@@ -34,7 +35,7 @@ def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: l
         execute(conn, f"access.{kind}", role=role)
         for run in runs:
             open_run(conn, run)
-        for version in execute(conn, "access.version_ids").fetchall():
+        for version in execute(conn, "access.version_ids", release=RELEASE).fetchall():
             open_version(conn, version.id)
 
 
@@ -50,9 +51,10 @@ def open_run(conn: Connection, run: str) -> None:
 
 
 def open_version(conn: Connection, version: int) -> None:
-    """Let the workers read the version's plan and write its results."""
+    """Let the workers read the version's plan, write its results and judge them."""
     tables = tables_of(version)
-    needed = (table for name, table in tables.items() if not name.startswith("validation"))
+    needed = [one for name, one in tables.items() if not name.startswith("validation")]
+    needed += [view_of(version, name) for name in ("fit", "zones", "validation", "copies")]
     listed = {
         "tables": sql.SQL(", ").join(needed),
         "results": sql.SQL(", ").join(map(tables.get, RESULTS)),

@@ -100,14 +100,15 @@ _table(
     _column("group_quarters", BigInteger, "Residents of group quarters in all zones."),
     _optional("persons", BigInteger, "Persons in all zones, residents too, once finished."),
     _optional("error", Double, "Sum of absolute differences from the marginals, once finished."),
-    _optional("failure", Text, "Why it failed."),
+    _optional("failure", Text, "Why it failed or, if it is finished, why it was not published."),
     _column("submitted_at", _TIME, "When it was planned.", server_default=_NOW),
     _optional("finished_at", _TIME, "When it was published."),
+    _optional("verdict", Text, "exact, close, fair or poor, once it has been judged."),
     sa.UniqueConstraint("run_id", "number"),
 )
 _table(
     "findings",
-    "What the checks of a version's inputs found, worst first.",
+    "What the checks of a version's inputs found, worst first, and then its verdict.",
     _of_version(),
     _key("position", "The finding's place in the list, from 0."),
     _column("severity", Text, "warning or note."),
@@ -184,6 +185,12 @@ _bulk_table(
     _column("households", Integer, "Its household total."),
     _column("households_before", Integer, "Its households' ids start after this."),
     _optional("persons_before", BigInteger, "Its persons' ids start after this, once finished."),
+    _optional("total", Double, "Its household total, with the fraction that a draw would round."),
+    _optional(
+        "why_parents_missed",
+        Text,
+        "Why the units' shares of a parent of it miss that parent's targets.",
+    ),
 )
 _bulk_table(
     "marginals",
@@ -197,9 +204,14 @@ _bulk_table(
     "shares",
     "Each unit's part of the targets of a parent that spans several units.",
     _column("unit", Integer, "The unit."),
-    _column("level", Integer, "The parent's level, as a subscript in versions.levels."),
+    _column(
+        "level",
+        Integer,
+        "The parent's level, as a subscript in versions.levels; 0 for the unit's zones together.",
+    ),
     _column("geography", Text, "The parent's id."),
     _column("target", ARRAY(Double), "For each cell, the unit's part; NaN for none."),
+    _optional("whole", ARRAY(Double), "For each cell, the unit's part for the draw; NaN for none."),
 )
 _bulk_table(
     "profiles",
@@ -284,7 +296,7 @@ _bulk_table(
     _column("zone_index", Integer, _ZONE),
     _column("persons", Integer, "Persons in its households."),
     _column("error", Double, "Sum of absolute differences from its own marginals, as given."),
-    _column("converged", Boolean, "Whether the fit met its stopping rule."),
+    _column("converged", Boolean, "Whether the weights meet the targets."),
     _column("iterations", Integer, "Iterations of the fit."),
     _column("delta", Double, "Mean absolute relative difference of the weights; NaN for none."),
     _column("chi2", Double, "Chi-square of the drawn households; NaN for none."),
@@ -292,4 +304,5 @@ _bulk_table(
     _column("rhat", Double, "Gelman and Rubin's measure over the chains; NaN for none."),
     _column("weighted", ARRAY(Double), "For each cell, what the weights add up to."),
     _column("result", ARRAY(Double), "For each cell, what the households add up to."),
+    _optional("why_missed", Text, "Why the weights miss a target; null if they meet all."),
 )

@@ -39,3 +39,7 @@ def create_tables(conn: Connection, version: int) -> None:
 
 def view_name(version: int, name: str) -> str:
     return f"version_{version}_{name}"
+
+
+def view_of(version: int, name: str) -> sql.Identifier:
+    return table(view_name(version, name))

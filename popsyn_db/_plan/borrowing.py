@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db._findings import Findings, counted, figure
-from popsyn_db._plan.marginals.reconcile import Marginal, Targets
+from popsyn_db._plan.marginals.implied_totals import Marginal
+from popsyn_db._plan.marginals.reconcile import Targets
 from popsyn_db._plan.sample.types import Types
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Bools, Floats, Ints
@@ -36,8 +37,8 @@ class Demand:
     targets: Targets
 
     @property
-    def area_totals(self) -> Ints:
-        return np.bincount(self.zones.areas.of_zone, self.targets.totals).astype(np.int64)
+    def area_totals(self) -> Floats:
+        return np.bincount(self.zones.areas.of_zone, self.targets.totals).astype(np.float64)
 
     def areas_of(self, level: Level) -> sparse.csr_array:
         """Geographies × areas: nonzero where the geography has households in the area."""

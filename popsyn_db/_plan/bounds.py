@@ -27,7 +27,7 @@ def factors_sql(bounds: model.Bounds | None) -> dict[str, Any]:
 
 
 def check_bounds(
-    conn: Connection, sample: Sample, totals: dict[str, int], is_drawn: bool, findings: Findings
+    conn: Connection, sample: Sample, totals: dict[str, float], is_drawn: bool, findings: Findings
 ) -> dict[str, Bounds]:
     """For each area that has households, the bounds of its types, in their order."""
     by_area = defaultdict(list)
@@ -46,7 +46,8 @@ def check_bounds(
                 if totals[area] < lowest
                 else f"at most {figure(highest)}"
             )
-            beyond.append(f"area {area!r} has {totals[area]:,} households; they allow {allowed}")
+            households = figure(totals[area])
+            beyond.append(f"area {area!r} has {households} households; they allow {allowed}")
         bounds[area] = own.summed(np.flatnonzero(np.diff(types, prepend=-1, append=-1)))
     table, amount = sample.table("households"), "whole number of copies" if is_drawn else "weight"
     findings.add(

@@ -14,14 +14,25 @@ from popsyn_db._plan.bounds import check_bounds
 from popsyn_db._plan.checks.agreement import report_conflicts, report_nesting
 from popsyn_db._plan.checks.categories import report_coverage, report_sparse_cells
 from popsyn_db._plan.checks.cross_tables import report_cross_tables
+from popsyn_db._plan.checks.magnitudes import (
+    refuse_absurd_numbers,
+    refuse_absurd_weights,
+    refuse_huge_zones,
+)
 from popsyn_db._plan.checks.merging import report_merged
+from popsyn_db._plan.checks.plausibility import report_mix, report_size
 from popsyn_db._plan.controls.compiled import CompiledControl, compile_controls
+from popsyn_db._plan.controls.empty_values import leaves_out_only_empty, report_empty_sums
 from popsyn_db._plan.controls.validation import Validation, read_validation
 from popsyn_db._plan.controls.variables import free_controls
+from popsyn_db._plan.expectation import Expectation
 from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginals.implied_totals import Marginal
 from popsyn_db._plan.marginals.kept_table import add_table, keep_table
+from popsyn_db._plan.marginals.proportions import as_counts
 from popsyn_db._plan.marginals.read import read_marginals
-from popsyn_db._plan.marginals.reconcile import Marginal, reconcile
+from popsyn_db._plan.marginals.reconcile import reconcile
+from popsyn_db._plan.marginals.whole_households import whole_unit_sums, with_whole_totals
 from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.numbers.dashes import read_targets
 from popsyn_db._plan.numbers.in_controls import check_controls
@@ -34,6 +45,8 @@ from popsyn_db._plan.units import cut_units
 from popsyn_db._plan.zones import Zones, match_areas, read_zones
 from popsyn_db._project.model import MAX_CELLS, Project
 from popsyn_db._stages import stage
+from popsyn_db.core._convergence import Reason
+from popsyn_db.core._drawing.rounding import round_keeping_sum
 from popsyn_db.core._fitting.shares import Share
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats, Ints
@@ -49,10 +62,16 @@ class Part:
     supply: Supply
     unit_of_zone: Ints
     shares: list[Share]
+    why_parents_missed: list[Reason | None]  # for each zone
+
+    @property
+    def whole_totals(self) -> Ints:
+        """Without a draw, the zones' totals may have fractions."""
+        return round_keeping_sum(self.demand.targets.totals)
 
     @property
     def total(self) -> int:
-        return int(self.demand.targets.totals.sum())
+        return int(self.whole_totals.sum())
 
 
 @dataclass(frozen=True)
@@ -105,6 +124,8 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
         given = [np.full((len(zones.areas.ids), len(table.cells)), np.nan), *given]
         controls = _renumbered([table, *controls])
 
+    refuse_absurd_weights(conn, sample, inputs.file_of("households"), findings)
+    report_empty_sums(conn, sample, controls, findings)
     create_tables(conn, version)
     with stage("collapse to types"):
         collapse(conn, version, sample, controls, project)
@@ -146,23 +167,18 @@ class _Planner:
         project, zones, findings = self.inputs.project, self.zones, self.findings
         key, records = project.sample_table
         of = "group_quarters" if residents else key
-        report_coverage(types, [control for control, _ in given], findings)
-        marginals = [
-            # A negative count has been reported, and must not upset the other checks.
-            Marginal(
-                c,
-                zones.levels[zones.level_number(c.level)],
-                types.covers_all(c),
-                numbers if c.amount is not None else np.abs(numbers),
-            )
-            for c, numbers in given
-        ]
-        demand = Demand(zones, marginals, reconcile(zones, marginals, of, findings))
-        supply = self._supply(demand, types, of)
+        refuse_absurd_numbers(zones, types, given, findings)
+        areas = match_areas(zones, types.areas, self.inputs.file_of(of), findings)
+        expectation = Expectation(zones, types, areas)
+        demand = self._demand(given, expectation, of)
+        supply = self._supply(demand, types, areas, of)
         report_conflicts(demand, types, findings)
         report_cross_tables(demand, types, findings)
         if records.is_sample:
             report_sparse_cells(demand, types, supply, findings)
+            if not residents and not project.repopulate:
+                report_size(demand, supply, expectation, of, findings)
+                report_mix(demand, expectation, findings)
         elif self.method == "tables" and types.members.shape[0] > MAX_CELLS:
             told = f"The controls tell {types.members.shape[0]:,} cells apart, and the limit is"
             findings.add("error", "controls", f"{told} {MAX_CELLS:,}. Merge categories.")
@@ -182,16 +198,45 @@ class _Planner:
         binding = [m for m in demand.marginals if m.control.source or not np.isnan(m.given).all()]
         controlled = [one for one in zones.levels[1:] if any(m.level is one for m in binding)]
         unit_of_zone = cut_units(zones, controlled, whole_areas=bounds is not None)
+        shares: list[Share] = []
+        reasons: list[Reason | None] = [None] * len(zones.ids)
         with stage("share parents"):
-            tables_of = project if self.method == "tables" else None
-            shares = (
-                find_shares(demand, types, supply, bounds, unit_of_zone, tables_of)
-                if controlled
-                else []
-            )
-        return Part(residents, types, demand, supply, unit_of_zone, shares)
+            if controlled:
+                are_records = self.method == "tables"
+                shares, reasons = find_shares(
+                    demand, types, supply, bounds, unit_of_zone, project, are_records=are_records
+                )
+            if project.draw:
+                shares += whole_unit_sums(demand.marginals, demand.targets, unit_of_zone)
+        return Part(residents, types, demand, supply, unit_of_zone, shares, reasons)
 
-    def _supply(self, demand: Demand, types: Types, of: str) -> Supply:
+    def _demand(
+        self, given: list[tuple[CompiledControl, Floats]], sample: Expectation, of: str
+    ) -> Demand:
+        zones, types, findings = self.zones, sample.types, self.findings
+        marginals = [
+            Marginal(
+                c,
+                zones.levels[zones.level_number(c.level)],
+                types.covers_all(c),
+                # A negative count has been reported, and must not upset the other checks.
+                numbers if c.amount is not None else np.abs(numbers),
+                leaves_out_only_empty(self.conn, self.sample, types, c),
+            )
+            for c, numbers in given
+        ]
+        is_drawn = self.inputs.project.draw
+        marginals = as_counts(zones, marginals, sample, is_drawn, findings)
+        targets, scaled = reconcile(zones, marginals, sample, of, findings)
+        report_coverage(types, [c for c, _ in given if c.name not in scaled], findings)
+        if not targets.totals.any():  # if that is for a fault, every other check would repeat it
+            findings.stop_at_errors()
+        if is_drawn or (self.method in METHODS and METHODS[self.method].has_whole_weights):
+            refuse_huge_zones(zones, targets.totals, findings)
+            targets = with_whole_totals(marginals, targets, findings)
+        return Demand(zones, marginals, targets)
+
+    def _supply(self, demand: Demand, types: Types, areas: list[str], of: str) -> Supply:
         project, file, findings = self.inputs.project, self.inputs.file_of(of), self.findings
         borrow = project.borrow
         if of == "group_quarters":
@@ -205,7 +250,6 @@ class _Planner:
         # A cell that a table lacks is impossible, where a sample may lack one by chance.
         is_sample = project.sample_table[1].is_sample or of == "group_quarters"
         lends = bool(borrow) and is_sample and not merges
-        areas = match_areas(self.zones, types.areas, file, findings)
         supply = borrowing.find_supply(
             demand, types, areas, cells=lends, profiles=lends and fits_tables
         )

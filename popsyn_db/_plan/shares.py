@@ -5,6 +5,7 @@ import numpy as np
 from popsyn_db._plan.borrowing import Demand, Supply
 from popsyn_db._plan.sample.types import Types
 from popsyn_db._project.model import Project
+from popsyn_db.core._convergence import Reason, why_shares_miss
 from popsyn_db.core._fitting.shares import Share, share_parents
 from popsyn_db.core._problem import Bounds, Control, Ints, Problem
 
@@ -15,9 +16,14 @@ def find_shares(
     supply: Supply,
     bounds: dict[str, Bounds] | None,
     unit_of_zone: Ints,
-    tables_of: Project | None,
-) -> list[Share]:
-    """`tables_of` is the project if its method is `tables`, whose shares are of whole records."""
+    project: Project,
+    *,
+    are_records: bool,
+) -> tuple[list[Share], list[Reason | None]]:
+    """The shares and, for each zone, why those of its parents miss their targets, if they do.
+
+    With `are_records`, as for the method `tables`, a share is made of whole records.
+    """
     zones = demand.zones
     first, last = demand.marginals[0].control.first, demand.marginals[-1].control.span.stop
     profiles = types.profiles.cells[:, first:last]
@@ -39,7 +45,7 @@ def find_shares(
     for index, area in enumerate(supply.areas):
         own, prior = np.flatnonzero(zones.areas.of_zone == index), priors[[index]]
         units.append(unit_of_zone[own])
-        listed = np.arange(priors.shape[1]) if tables_of else prior.indices
+        listed = np.arange(priors.shape[1]) if are_records else prior.indices
         problems.append(
             Problem(
                 members=types.members[listed],
@@ -49,11 +55,15 @@ def find_shares(
                 totals=demand.targets.totals[own],
                 controls=tuple(control.of_zones(own) for control in controls),
                 bounds=bounds.get(area) if bounds else None,
-                is_drawn=tables_of is None or tables_of.draw,
+                is_drawn=project.draw,
             )
         )
-    if tables_of:
+    if are_records:
         from popsyn_db.core._methods.tables import share_tables  # it loads numba
 
-        return list(share_tables(problems, units, np.random.default_rng(tables_of.seed)))
-    return list(share_parents(problems, units))
+        shares = list(share_tables(problems, units, np.random.default_rng(project.seed)))
+    else:
+        shares = list(share_parents(problems, units))
+    reasons = why_shares_miss(problems, units, shares)
+    place = np.argsort(np.argsort(zones.areas.of_zone, kind="stable"))
+    return shares, [reasons[one] for one in place]

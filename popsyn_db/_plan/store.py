@@ -69,7 +69,7 @@ def _store_marginals(conn: Connection, version: int, plan: Plan) -> None:
 def _store_zones(
     conn: Connection, version: int, part: Part, number: int, first_unit: int, before: int
 ) -> None:
-    zones, totals = part.demand.zones, part.demand.targets.totals
+    zones, totals = part.demand.zones, part.whole_totals
     count = len(zones.ids)
     columns: dict[str, Values] = {
         "zone_index": np.arange(count, dtype=np.int32) + number * count,
@@ -81,23 +81,28 @@ def _store_zones(
         "unit": (part.unit_of_zone + first_unit).astype(np.int32),
         "households": totals.astype(np.int32),
         "households_before": (before + np.cumsum(totals) - totals).astype(np.int32),
+        "total": part.demand.targets.totals.astype(np.float64),
+        "why_parents_missed": part.why_parents_missed,
     }
     copy_in(conn, tables_of(version)["zones"], columns)
 
 
 def _store_shares(conn: Connection, version: int, part: Part, first_unit: int) -> None:
     cells = part.types.counts.shape[1]
-    rows: dict[tuple[int, int, str], Floats] = defaultdict(lambda: np.full(cells, np.nan))
+    rows: dict[tuple[int, int, str], Floats] = defaultdict(lambda: np.full((2, cells), np.nan))
     for share in part.shares:
         marginal = part.demand.marginals[share.control]
         level = part.demand.zones.level_number(marginal.level.name)
-        key = first_unit + share.unit, level, marginal.level.ids[share.geography]
-        rows[key][marginal.control.span] = share.targets
+        geography = "" if share.geography is None else marginal.level.ids[share.geography]
+        target, whole = rows[first_unit + share.unit, level, geography]
+        target[marginal.control.span] = share.targets
+        whole[marginal.control.span] = np.nan if share.whole is None else share.whole
     columns: dict[str, Values] = {
         "unit": np.array([unit for unit, _, _ in rows], np.int32),
         "level": np.array([level for _, level, _ in rows], np.int32),
         "geography": [geography for _, _, geography in rows],
-        "target": list(rows.values()),
+        "target": [target for target, _ in rows.values()],
+        "whole": [whole for _, whole in rows.values()],
     }
     copy_in(conn, tables_of(version)["shares"], columns)
 

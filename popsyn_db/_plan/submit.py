@@ -42,18 +42,41 @@ def submit(conn: Connection, project: Project, *, last: int | None = None) -> in
         contents = [loaded.fingerprint for loaded in inputs.tables.values()]
         key = fingerprint(settings, contents, built_on, shapes)
         earlier = execute(conn, "runs.version", version=last).fetchone()
-        if earlier and earlier.fingerprint == key and not findings.has_errors:
-            return int(earlier.id)
+        if project.builds_on_itself and base.release != RELEASE:
+            earlier = base  # an upgrade is no reason to take the same step again
+        if earlier and not findings.has_errors:
+            is_old = earlier.release != RELEASE
+            if earlier.fingerprint == key or (
+                is_old and _is_same(earlier, inputs, shapes, built_on)
+            ):
+                return int(earlier.id)
         which = {"name": project.name, "fingerprint": key, "base": base.id if base else None}
         if known := execute(conn, "runs.reusable_version", release=RELEASE, **which).fetchone():
             findings.stop_at_errors()  # such as boundaries that have gone
         else:
             refuse_to_overtake(conn, project)
         version = known.id if known else _add_version(conn, inputs, key, base, shapes, findings)
-        if known and known.state == "finished" and is_new_schema:
+        if known and known.is_published and is_new_schema:
             execute(conn, "publish.publish", version=version)
         resume(conn, version)
     return version
+
+
+def _is_same(earlier: Any, inputs: Inputs, shapes: str | None, built_on: int | None) -> bool:
+    """Whether a version has these inputs and settings. Fingerprints differ between releases."""
+
+    def given(value: Any) -> Any:
+        """Without the keys that are not set, such as those that a later release added."""
+        if not isinstance(value, dict):
+            return value
+        return {key: given(one) for key, one in value.items() if one}
+
+    hashes = [loaded.sha256 for loaded in inputs.tables.values()] + ([shapes] if shapes else [])
+    return (
+        given(earlier.project) == given(inputs.project.model_dump(mode="json", by_alias=True))
+        and [one["sha256"] for one in earlier.inputs] == hashes
+        and built_on in (None, earlier.base)
+    )
 
 
 def check(conn: Connection, project: Project) -> list[Finding]:

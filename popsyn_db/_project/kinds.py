@@ -4,7 +4,7 @@ import math
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, StrictStr
+from pydantic import AfterValidator, BeforeValidator, Field, StrictStr
 
 from popsyn_db._columns import MAX_NAME_BYTES
 
@@ -68,6 +68,7 @@ def _values_of_a_column(values: Any) -> Any:
 
 
 Values = Annotated[tuple[Any, ...], BeforeValidator(_values_of_a_column)]
+Limit = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 Text = Annotated[StrictStr, AfterValidator(filled)]
 OptionalColumns = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 Columns = Annotated[OptionalColumns, AfterValidator(_some)]

@@ -13,9 +13,11 @@ from pydantic import (
     model_validator,
 )
 
+from popsyn_db._project.accept import Accept
 from popsyn_db._project.kinds import (
     Columns,
     LevelName,
+    Limit,
     OptionalColumns,
     RunName,
     Text,
@@ -167,9 +169,6 @@ class Control(BaseModel):
     prefix: StrictStr | None = None
 
 
-Limit = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
-
-
 class Bounds(BaseModel):
     """How much each sample household may stand for in all zones together."""
 
@@ -218,6 +217,7 @@ class Project(BaseModel):
     repopulate: Repopulate | None = None
     options: Options = Options()
     bounds: Bounds | None = None
+    accept: Accept | None = None
     households: Households | None = None
     persons: Persons | None = None
     group_quarters: GroupQuarters | None = None

@@ -84,6 +84,10 @@ def across_keys(document: Table) -> Iterator[Problem]:
         for name, control in _tables(document, table):
             for key, message in (*_form(control), *_references(control, document)):
                 yield (table, name, *key), message
+    judged = [*controls, *_table(document, "validation")]
+    for name in _table(_table(document, "accept"), "controls").keys() - set(judged):
+        mend = _nearest(name, judged, "There are")
+        yield ("accept", "controls", name), f"is no control or validation table. {mend}"
     if len(controls) > MAX_CONTROLS:
         yield ("controls",), f"there are {len(controls):,}, and the limit is {MAX_CONTROLS:,}"
     cells = sum(len(_table(control, "categories")) or 1 for control in controls.values())

@@ -5,7 +5,7 @@ from typing import Any
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, comment_on, execute, query, table
-from popsyn_db._db.version_tables import tables_of, view_name
+from popsyn_db._db.version_tables import tables_of, view_name, view_of
 from popsyn_db._publish.views import View, parent_columns
 
 _LAYERING = {"fit": "fit", "validation": "cells", "reuse": "reuse", "boundaries": "boundaries"}
@@ -63,13 +63,13 @@ def create_layered(conn: Connection, settings: Any, view: View) -> None:
         f"layers.{shape}",
         **values,
         kept=query("layers.kept_cells", **values),
-        parts=table(view_name(settings.base, "parts")),
-        placed=table(view_name(settings.id, "households" if settings.is_drawn else "weights")),
+        parts=view_of(settings.base, "parts"),
+        placed=view_of(settings.id, "households" if settings.is_drawn else "weights"),
         amount=1 if settings.is_drawn else sql.Identifier("weight"),
     )
     if not replaces and view.name in _MERGED:
         rows = _merged(rows, types, _MERGED[view.name], view.name)
-    name = table(view_name(settings.id, view.name))
+    name = view_of(settings.id, view.name)
     execute(conn, "publish.create_view", view=name, select=rows)
     comments = {column.name: column.comment for columns in listed.values() for column in columns}
     comment_on(conn, "view", name, view.comment, comments)
@@ -77,7 +77,7 @@ def create_layered(conn: Connection, settings: Any, view: View) -> None:
 
 def _inherited_parents(conn: Connection, version: int) -> dict[str, sql.Composable]:
     """For the levels that a step does not name: each zone keeps the parents that it had."""
-    zones, base = table(view_name(version, "zones")), version
+    zones, base = view_of(version, "zones"), version
     found: dict[str, sql.Composable] = {}
     while base is not None:
         [earlier] = execute(conn, "runs.version", version=base)

@@ -8,6 +8,7 @@ from psycopg import sql
 from popsyn_db._db.access import open_run
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
+from popsyn_db._judge.judge import judge
 from popsyn_db._stages import stage
 
 _MARK = "A synthetic population, published by popsyn."
@@ -33,13 +34,15 @@ def claim_schema(conn: Connection, name: str) -> bool:
 
 
 def finish(conn: Connection, version: int) -> None:
-    """Publish a version whose units are all done.
+    """Judge a version whose units are all done, and publish it unless it fails its limits.
 
     While a query holds one of the views, this gives up rather than block other readers or keep
     the worker from its units. The version stays unfinished, so the workers try again.
     """
     with stage("work: index"):
         execute(conn, "publish.seal", version=version)
+    with stage("work: judge"):
+        judge(conn, version)
     with (
         stage("work: publish"),
         contextlib.suppress(psycopg.errors.LockNotAvailable),

@@ -5,7 +5,8 @@ from typing import Any
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, comment_on, execute, query, table
-from popsyn_db._db.version_tables import view_name
+from popsyn_db._db.version_tables import view_name, view_of
+from popsyn_db._judge.judge import create_copies_view
 from popsyn_db._load.shapes import KEY as BOUNDARIES
 from popsyn_db._publish.layers import create_layered
 from popsyn_db._publish.views import Field, View, measures_view, views_of
@@ -21,8 +22,9 @@ def create_views(conn: Connection, version: int) -> None:
             _create(conn, view_name(version, f"own_{name}"), view)
             create_layered(conn, settings, view)
     del views["parts"]  # only later steps read it
-    fit, validation = (table(view_name(version, name)) for name in ("fit", "validation"))
+    fit, validation = (view_of(version, name) for name in ("fit", "validation"))
     _create(conn, view_name(version, "measures"), measures_view(fit, validation))
+    create_copies_view(conn, settings)
     execute(conn, "runs.set_views", version=version, views=[*views, "measures"])
 
 

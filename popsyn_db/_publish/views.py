@@ -112,6 +112,7 @@ _REUSE = [
         "The copies that its share of its area's sample weight would give it.",
     ),
 ]
+_WHY_MISSED = "coalesce(f.why_missed, g.why_missed, z.why_parents_missed, q.why_parents_missed)"
 _ZONE_FIT = [
     _own("area", "z.area", "The id of the zone's area."),
     _own("households", "z.households", "Its synthetic households."),
@@ -122,12 +123,21 @@ _ZONE_FIT = [
         "f.error + coalesce(g.error, 0)",
         "Sum of absolute differences from its own marginals, as given.",
     ),
-    _own("converged", "f.converged", "Whether the fit met its stopping rule."),
+    _own(
+        "converged",
+        f"{_WHY_MISSED} is null",
+        "Whether the weights meet its targets and its parents', to 0.01 of a record.",
+    ),
     _own("iterations", "f.iterations", "Iterations of the fit."),
     _own("delta", "nullif(f.delta, 'NaN')", "Mean absolute relative difference of the weights."),
     _own("chi2", "nullif(f.chi2, 'NaN')", "Chi-square of the drawn households."),
     _own("p", "nullif(f.p, 'NaN')", "Upper tail probability of chi2; near 1 is a close fit."),
     _own("rhat", "nullif(f.rhat, 'NaN')", "How far the chains of mcmc disagree; 1 is not at all."),
+    _own(
+        "why_missed",
+        _WHY_MISSED,
+        "If it has not converged, why: conflict, sample, bounds, iterations or method.",
+    ),
 ]
 
 

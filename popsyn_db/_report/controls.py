@@ -9,14 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from popsyn_db._judge.errors import NOTHING, rate
+
 Floats = NDArray[np.float64]
-
-# Below this a difference is the fit's tolerance, and not a miss.
-NOTHING = 0.005
-
-
-def rate(error: float, given: float) -> float:
-    return error / given if given else math.inf if error >= NOTHING else 0.0
 
 
 @dataclass(frozen=True)
@@ -112,20 +107,16 @@ class Control:
         ]
 
 
-def counts(controls: list[Control]) -> list[Control]:
-    """Those that count records. A sum, such as of incomes, would swamp them in any total."""
-    return [control for control in controls if not control.is_sum and control.cells]
-
-
 def errors_at(level: str, controls: list[Control]) -> pd.DataFrame:
     """The `error`, the `size` of the marginals and the error's `rate` in each geography.
 
     Where all is given as 0, the rate is infinite if there is an error, and else NaN.
     """
     total = pd.DataFrame(columns=["error", "size"], dtype=float)
-    for control in counts(controls):
-        if control.level == level:
-            own = {"error": control.misses.sum(axis=1), "size": np.nansum(control.given, axis=1)}
+    for control in controls:
+        if control.level == level and control.cells:
+            size = np.nansum(abs(control.given), axis=1)
+            own = {"error": control.misses.sum(axis=1), "size": size}
             total = total.add(pd.DataFrame(own, control.geographies), fill_value=0)
     error = total["error"].where(total["error"] >= NOTHING, 0)
     return total.assign(error=error, rate=error / total["size"])

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popsyn_db._findings import figure
-
-NONE = "–"
+from popsyn_db._findings import NONE, figure
 
 
 def number(value: float | None) -> str:
@@ -22,17 +20,6 @@ def number(value: float | None) -> str:
 def signed(value: float | None) -> str:
     text = number(value)
     return f"+{text}" if text[0].isdigit() and text != "0" else text
-
-
-def percent(share: float | None) -> str:
-    """Never rounded to 0% or 100% unless it is that."""
-    if share is None or not math.isfinite(share):
-        return NONE
-    if 0 < share < 0.0001:
-        return "<0.01%"
-    if 0.9999 < share < 1:
-        return ">99.99%"
-    return f"{figure(round(100 * share, 1 if 0.01 <= share <= 0.99 else 2))}%"
 
 
 def digits(value: float | None) -> str:

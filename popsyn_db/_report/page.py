@@ -9,13 +9,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from popsyn_db._db.queries import Connection
-from popsyn_db._findings import counted
+from popsyn_db._findings import counted, percent
+from popsyn_db._judge.errors import NOTHING
 from popsyn_db._release import RELEASE
 from popsyn_db._report import charts, figures, places, sections
-from popsyn_db._report.controls import NOTHING
 from popsyn_db._report.layers import zone_map
 from popsyn_db._report.read import Run
-from popsyn_db._report.verdict import grade, verdict
+from popsyn_db._report.verdict import grade, opening
 
 _SCRIPTS = ("page.js", "places.js", "map.js")
 
@@ -30,7 +30,7 @@ def render(conn: Connection, run: Run, before: Run | None = None) -> str:
         .get_template("page.html")
         .render(
             run=run,
-            verdict=verdict(run),
+            verdict=opening(run),
             finished=run.settings.finished_at.astimezone(UTC),
             sizes=places.SIZES,
             plots=plots[:fitted],
@@ -53,7 +53,7 @@ def render(conn: Connection, run: Run, before: Run | None = None) -> str:
 
 def _changes(before: Run, run: Run, moves: Any) -> dict[str, Any]:
     return {
-        "verdict": verdict(before),
+        "verdict": opening(before),
         "reuse": sections.reuse(before),
         "sizes": list(moves.columns.drop("moved")),
         "zones": len(moves),
@@ -75,7 +75,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (figures.number, figures.signed, figures.percent, figures.digits, figures.short)
+    filters = (figures.number, figures.signed, percent, figures.digits, figures.short)
     templates.filters |= {one.__name__: one for one in (*filters, counted, grade)}
     return templates
 

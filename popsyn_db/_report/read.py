@@ -11,7 +11,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from popsyn_db._db.queries import Connection, execute, query, scalar
-from popsyn_db._findings import Finding
+from popsyn_db._findings import VERDICT, Finding
+from popsyn_db._judge.errors import Views, control_errors, reasons_of
+from popsyn_db._judge.verdict import Verdict, verdict_on
 from popsyn_db._publish.views import parent_columns
 from popsyn_db._report.controls import Control
 from popsyn_db._status import Version, findings_of
@@ -32,6 +34,12 @@ class Run:
     validation: list[Control]
     reuse: pd.DataFrame  # the most copied first
     borrowed: int | None
+    verdict: Verdict
+    reasons: dict[str, int]  # how many zones did not converge for each
+
+    @property
+    def input_findings(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.kind not in (VERDICT, "accept")]
 
     @property
     def is_of_persons(self) -> bool:
@@ -71,6 +79,8 @@ def read_run(conn: Connection, version: Version) -> Run:
     zones = _frame(conn, version, "zones").set_index("zone").astype(dict.fromkeys(_MEASURES, float))
     if settings.project["households"] is None:  # without a draw, the view counts no persons
         zones["persons"] = zones["households"] + zones["group_quarters"]
+    views = Views(version.view("fit"), version.view("zones"), settings.verdict is not None)
+    errors = control_errors(conn, version.id, views, is_drawn=settings.is_drawn)
     return Run(
         version,
         settings,
@@ -83,6 +93,8 @@ def read_run(conn: Connection, version: Version) -> Run:
         scalar(conn, "report.borrowed", view=version.view("households"))
         if settings.is_drawn
         else None,
+        verdict_on(conn, views, errors, is_drawn=settings.is_drawn),
+        reasons_of(conn, views),
     )
 
 

@@ -10,6 +10,7 @@ import tomlkit
 from popsyn_db._report.charts import doubling_classes, ratio_classes
 from popsyn_db._report.controls import Control
 from popsyn_db._report.read import Run
+from popsyn_db.core._convergence import REASONS
 
 _MOST_NAMED = 10
 
@@ -22,6 +23,7 @@ def convergence(run: Run) -> dict[str, Any]:
         "zones": len(zones),
         "unfinished": len(unfinished),
         "named": list(unfinished[:_MOST_NAMED]),
+        "reasons": {REASONS[reason]: zones for reason, zones in run.reasons.items()},
         "classes": doubling_classes(zones["iterations"]),
         "spread": spread.astype(float).quantile([0, 0.5, 0.95, 1]).to_dict("list"),
     }

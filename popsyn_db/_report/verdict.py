@@ -1,19 +1,17 @@
-"""What the page says first, in plain words."""
+"""What the page says first: the run's own verdict, and what else a reader should weigh."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from popsyn_db._findings import counted
-from popsyn_db._report.controls import NOTHING, Control, counts, errors_at, rate
-from popsyn_db._report.figures import number, percent
+from popsyn_db._findings import Finding, counted, figure
+from popsyn_db._judge.errors import FAIR, grade_of_rate, rate
+from popsyn_db._judge.verdict import off_by
+from popsyn_db._report.controls import Control, errors_at
 from popsyn_db._report.read import Run
-
-CLOSE, FAIR = 0.01, 0.05
+from popsyn_db._status import closing_findings
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Opening:
     grade: str
     headline: str
     reasons: list[str]
@@ -21,66 +19,33 @@ class Verdict:
     rate: float
 
 
-def grade(control: Control) -> str:
-    if control.misses.max() < NOTHING:
-        return "exact"
-    return "close" if control.rate <= CLOSE else "fair" if control.rate <= FAIR else "poor"
-
-
-def verdict(run: Run) -> Verdict:
-    """The worst control decides, so that many good ones cannot hide it."""
-    counting = counts(run.controls)
-    error = sum(control.error for control in counting)
-    share = rate(error, sum(control.size for control in counting))
-    missed = [control for control in run.controls if grade(control) != "exact"]
-    subject = "The population meets" if run.settings.is_drawn else "The weights meet"
-    if not missed:
-        reasons = [*_outside(run), *_cautions(run)]
-        return Verdict("exact", f"{subject} every marginal.", reasons, error, share)
-    worst = max(missed, key=lambda control: control.rate)
-    limit = {"close": CLOSE, "fair": FAIR}.get(grade(worst))
-    if limit:
-        headline = f"{subject} every control to within {limit:.0%} overall."
-    else:
-        poor = sum(grade(control) == "poor" for control in missed)
-        verb = "is" if poor == 1 else "are"
-        controls = counted(len(run.controls), "control")
-        headline = f"{poor} of {controls} {verb} off by more than {FAIR:.0%}."
-    cells = sum(control.cells for control in run.controls)
-    met = sum(control.cells_met for control in run.controls)
-    reasons = [
-        f"The worst control is “{worst.name}”, off by {_off(worst)}. "
-        f"Of all {cells:,} cells, {met:,} are met to the nearest whole number."
-    ]
+def opening(run: Run) -> Opening:
+    error, verdict = run.settings.error, run.verdict
+    share = rate(error, sum(control.size for control in run.controls))
+    reasons = [*filter(None, [run.settings.failure]), *verdict.misses]
+    if verdict.missed:
+        cells = sum(control.cells for control in run.controls)
+        met = sum(control.cells_met for control in run.controls)
+        reasons.append(f"Of all {cells:,} cells, {met:,} are met to the nearest whole number.")
     zones = errors_at("zone", run.controls)
     if len(far := zones[(zones["rate"] > FAIR) & (zones["error"] > 0.5)]):
         reasons.append(
             f"The error is over {FAIR:.0%} of the zone's own counts in {len(far):,} of "
             f"{counted(len(run.zones), 'zone')}. The largest of those is "
-            f"{number(far['error'].max())}, in “{far['error'].idxmax()}”."
+            f"{figure(far['error'].max())}, in “{far['error'].idxmax()}”."
         )
-    if error >= 0.5:
-        reasons.append(f"The error comes mainly from {_cause(counting)}.")
-    return Verdict(grade(worst), headline, reasons + _outside(run) + _cautions(run), error, share)
+    reasons += map(_in_a_line, closing_findings(run.findings)[1:])  # the first is the verdict
+    reasons += _outside(run) + _cautions(run)
+    return Opening(verdict.grade, verdict.headline, reasons, error, share)
 
 
-def _cause(controls: list[Control]) -> str:
-    # A draw can make up for the weights, so only what is left of the targets' misses counts.
-    misses = [(abs(c.result - c.target), abs(c.weighted - c.target)) for c in controls]
-    left = sum(np.nansum(drawn) for drawn, _ in misses)
-    fitting = sum(np.nansum(np.minimum(drawn, weighted)) for drawn, weighted in misses)
-    scaling = sum(control.stages[0] for control in controls)
-    if scaling >= left:
-        return "the inputs: some marginals disagree with their totals, and were scaled to them"
-    if fitting >= left / 2:
-        return "the fit: the weights do not reach every target"
-    return "turning fractional weights into whole records"
+def grade(control: Control) -> str:
+    """For the colour of its bar."""
+    return grade_of_rate(control.rate)
 
 
-def _off(control: Control) -> str:
-    if not control.size:
-        return f"{number(control.error)} where it should be 0"
-    return f"{percent(control.rate)} ({number(control.error)} in {number(control.size)})"
+def _in_a_line(finding: Finding) -> str:
+    return f"{finding.message} {''.join(f'({example}.)' for example in finding.examples[:1])}"
 
 
 def _outside(run: Run) -> list[str]:
@@ -89,14 +54,12 @@ def _outside(run: Run) -> list[str]:
     worst = max(run.validation, key=lambda table: table.rate)
     tables = f"Of {len(run.validation)} tables that were not controlled, the worst"
     subject = tables if len(run.validation) > 1 else "The table that was not controlled"
-    return [f"{subject}, “{worst.name}”, is off by {_off(worst)}."]
+    return [f"{subject}, “{worst.name}”, is off by {off_by(worst.error, worst.size)}."]
 
 
 def _cautions(run: Run) -> list[str]:
     cautions = []
-    if unfinished := int((~run.zones["converged"]).sum()):
-        cautions.append(f"The fit did not converge in {counted(unfinished, 'zone')}.")
-    if warnings := sum(finding.severity == "warning" for finding in run.findings):
+    if warnings := sum(finding.severity == "warning" for finding in run.input_findings):
         cautions.append(f"The inputs raised {counted(warnings, 'warning')}, listed below.")
     if not run.settings.is_drawn:
         cautions.append("No records were drawn: every result is a sum of fractional weights.")

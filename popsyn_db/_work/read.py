@@ -69,7 +69,11 @@ def read_unit(
         area = _last_area = _read_area(conn, settings, area_index, residents, key)
     zones = conn.execute(query("work.zones", unit=number, **tables), binary=True).fetchall()
     parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
-    totals = np.array([zone.households for zone in zones], np.int64)
+    whole_sums = scalar(conn, "work.whole_sums", unit=number, **tables)
+    totals = np.array([zone.total for zone in zones], np.float64)
+    if not (totals % 1).any():
+        totals = totals.astype(np.int64)
+    controls = _controls(area.cells, zones, parents, whole_sums)
     stream = fingerprint(settings.seed, residents, zones[0].zone)
     return Unit(
         version,
@@ -81,7 +85,7 @@ def read_unit(
         np.array([zone.households_before for zone in zones], np.int64),
         np.array([zone.given for zone in zones], np.float64),
         area.span,
-        replace(area.types, totals=totals, controls=_controls(area.cells, zones, parents)),
+        replace(area.types, totals=totals, controls=controls),
         area.members,
     )
 
@@ -146,21 +150,25 @@ def _persons(members: Members, profiles: Ints) -> SamplePersons:
     )
 
 
-def _controls(cells: list[Any], zones: list[Any], parents: list[Any]) -> tuple[Control, ...]:
-    target_of = {(parent.level, parent.geography): parent.target for parent in parents}
-    levels: dict[int, tuple[Floats, Ints | None]] = {
-        0: (np.array([zone.target for zone in zones], np.float64), None)
+def _controls(
+    cells: list[Any], zones: list[Any], parents: list[Any], whole_sums: list[float] | None
+) -> tuple[Control, ...]:
+    row_of = {(parent.level, parent.geography): parent for parent in parents}
+    free = [np.nan] * len(zones[0].target)
+    levels: dict[int, tuple[Floats, Floats, Ints | None]] = {
+        0: (np.array([zone.target for zone in zones]), np.array([whole_sums or free]), None)
     }
     for level in {cell.level for cell in cells} - {0}:
         ids = [zone.parents[level - 1] for zone in zones]
         place = {one: index for index, one in enumerate(dict.fromkeys(ids))}
-        targets = np.array([target_of[level, one] for one in place], np.float64)
-        levels[level] = targets, np.array([place[one] for one in ids], np.int64)
+        targets = np.array([row_of[level, one].target for one in place], np.float64)
+        whole = np.array([row_of[level, one].whole or free for one in place], np.float64)
+        levels[level] = targets, whole, np.array([place[one] for one in ids], np.int64)
     controls = []
     for name, group in groupby(cells, key=lambda cell: cell.control):
         first, *rest = group
         span = slice(first.cell - 1, first.cell + len(rest))
-        targets, geography = levels[first.level]
+        targets, whole, geography = levels[first.level]
         controls.append(
             Control(
                 name=name,
@@ -170,6 +178,7 @@ def _controls(cells: list[Any], zones: list[Any], parents: list[Any]) -> tuple[C
                 geography=geography,
                 importance=first.importance,
                 is_sum=first.is_sum,
+                whole=whole[:, span],
             )
         )
     return tuple(controls)

@@ -5,7 +5,7 @@ import logging
 from popsyn_db._db import locks
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._errors import InputError
-from popsyn_db._status import Status, status_of, statuses
+from popsyn_db._status import FINISHED, Status, status_of, statuses
 from popsyn_db._work.queue import queue_orphans
 
 logger = logging.getLogger("popsyn")
@@ -21,7 +21,7 @@ def cancel(conn: Connection, run: str) -> Status:
 def retry(conn: Connection, run: str) -> Status:
     """Queue the unfinished units of the run's latest version again."""
     latest = statuses(conn, run)[-1]
-    if latest["state"] in ("published", "finished"):
+    if latest["state"] in FINISHED:
         raise InputError(
             f"The latest version of {run!r} is finished, so there is nothing to retry."
         )

@@ -13,6 +13,7 @@ from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import PopsynError, RunError
 from popsyn_db._publish.publish import finish
 from popsyn_db._stages import stage
+from popsyn_db._work.memory import MEND, require_memory
 from popsyn_db._work.queue import PUBLISH
 from popsyn_db._work.read import read_unit
 from popsyn_db._work.reuse import copy_twin, fingerprint_of
@@ -51,10 +52,15 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
         unit = read_unit(conn, version, number, begun.area_index, begun.group_quarters)
         fingerprint = fingerprint_of(unit)
     if not copy_twin(conn, unit, fingerprint):
+        method = METHODS[unit.method]
+        if unit.problem.is_drawn or method.has_whole_weights:
+            require_memory(int(unit.problem.totals.sum()))
         with stage("work: fit and draw"):
-            result = METHODS[unit.method].solve(unit.problem, unit.rng)
+            result = method.solve(unit.problem, unit.rng)
+        with stage("work: explain misses"):
+            reasons = method.why_missed(unit.problem, result)
         with stage("work: write"):
-            write_unit(conn, unit, result, fingerprint)
+            write_unit(conn, unit, result, reasons, fingerprint)
     fields = {"run": begun.name, "version": begun.number, "unit": number}
     fields["seconds"] = round(time.monotonic() - start, 3)
     logger.info("Did unit %(unit)s of %(run)s@%(version)s in %(seconds)s s.", fields, extra=fields)
@@ -87,4 +93,6 @@ def _publish(conn: Connection, version: int) -> None:
 def _described(error: Exception) -> str:
     if isinstance(error, psycopg.errors.RaiseException):
         return str(error.diag.message_primary)
+    if isinstance(error, MemoryError):
+        return f"The worker ran out of memory. {MEND}"
     return str(error) if isinstance(error, PopsynError) else f"{type(error).__name__}: {error}"

@@ -9,6 +9,7 @@ import psycopg
 
 from popsyn_db._db.connection import OUTAGE_SECONDS, connect, revive
 from popsyn_db._errors import DatabaseError
+from popsyn_db._findings import Finding
 from popsyn_db._status import Status, findings_of, status_of
 from popsyn_db._work.pool import Pool
 
@@ -24,12 +25,16 @@ def wait_for(
     version: int,
     pool: Pool,
     on_progress: Callable[[Status], None] | None,
-) -> Status:
-    """The version's status once it has stopped. `given_url` is None for the embedded database."""
+) -> tuple[Status, list[Finding]]:
+    """The version's status and findings once it has stopped.
+
+    `given_url` is None for the embedded database.
+    """
+    findings: list[Finding] = []
     done, since, has_blamed = -1, time.monotonic(), False
-    for status in _statuses(url, given_url, version, pool):
+    for status in _statuses(url, given_url, version, pool, findings):
         pool.replace_dead(has_progressed=status["units_done"] > done)
-        if status["units_done"] > done or status["persons"] is None:
+        if status["units_done"] > done or status["verdict"] is None:
             done, since = status["units_done"], time.monotonic()
         elif not has_blamed and time.monotonic() - since > _SECONDS_BEFORE_BLAMING_READERS:
             logger.info(
@@ -40,11 +45,16 @@ def wait_for(
             on_progress(status)
     if reused := status["units_reused"]:
         logger.info("%s of %s units were unchanged, and were copied.", reused, status["units"])
-    return status
+    for finding in findings:
+        if finding.kind == "views":  # found while publishing
+            logger.warning("%s", finding)
+    return status, findings
 
 
-def _statuses(url: str, given_url: str | None, version: int, pool: Pool) -> Iterator[Status]:
-    """Up to and including the first that is not of a working version."""
+def _statuses(
+    url: str, given_url: str | None, version: int, pool: Pool, findings: list[Finding]
+) -> Iterator[Status]:
+    """Up to and including the first that is not of a working version. Then fills `findings`."""
     away_since = None
     while True:
         try:
@@ -53,9 +63,7 @@ def _statuses(url: str, given_url: str | None, version: int, pool: Pool) -> Iter
                 while (status := status_of(conn, version))["state"] == "working":
                     yield status
                     time.sleep(_POLL_SECONDS)
-                for finding in findings_of(conn, version):
-                    if finding.kind == "views":  # the one kind that publishing adds
-                        logger.warning("%s", finding)
+                findings[:] = findings_of(conn, version)
             yield status
             return
         except (psycopg.OperationalError, DatabaseError):

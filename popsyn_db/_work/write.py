@@ -8,13 +8,16 @@ from popsyn_db._db.queries import Connection, scalar
 from popsyn_db._db.version_tables import tables_of
 from popsyn_db._errors import RunError
 from popsyn_db._work.read import Unit
+from popsyn_db.core._convergence import Reason
 from popsyn_db.core._drawing.spread import runs, spread
 from popsyn_db.core._fitting.limits import expected_within
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats, Ints, Problem, Result
 
 
-def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -> None:
+def write_unit(
+    conn: Connection, unit: Unit, result: Result, reasons: list[Reason | None], fingerprint: str
+) -> None:
     zone, member = _households(unit, result)
     totals = np.bincount(zone, minlength=len(unit.zone_indexes))
     if not np.isfinite(result.weights).all():
@@ -40,7 +43,8 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
             "zone_index": zone_index,
             "persons": (running[first + totals] - running[first]).astype(np.int32),
             "error": np.nansum(abs(reached - unit.given)[:, unit.span], axis=1),
-            "converged": result.converged.astype(np.bool_),
+            "converged": np.array([reason is None for reason in reasons]),
+            "why_missed": reasons,
             "iterations": result.iterations.astype(np.int32),
             "delta": result.delta.astype(np.float64),
             "chi2": result.chi2.astype(np.float64),

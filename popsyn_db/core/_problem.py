@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from popsyn_db.core._options import Options
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Totals = NDArray[Any]  # integers, or floats where nothing is drawn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,9 @@ class Control:
         targets: Geographies × cells. NaN leaves a cell free in that geography.
         geography: For a parent level, each zone's row in `targets`. None for the zones' own.
         is_sum: The cell adds a value, such as income, where others count records.
+        whole: What the draw should add up to, where fractional targets were rounded together with
+            those of other units. For a parent level it is like `targets`; for the zones' own it is
+            one row, for all of them together. NaN, or None, leaves the rounding to the draw.
     """
 
     name: str
@@ -34,6 +38,7 @@ class Control:
     geography: Ints | None = None
     importance: float = 1.0
     is_sum: bool = False
+    whole: Floats | None = None
 
     @property
     def by_zone(self) -> Floats:
@@ -42,7 +47,7 @@ class Control:
 
     def of_zones(self, zones: Ints) -> "Control":
         if self.geography is None:
-            return replace(self, targets=self.targets[zones])
+            return replace(self, targets=self.targets[zones], whole=None)
         return replace(self, geography=self.geography[zones])
 
 
@@ -91,7 +96,7 @@ class Problem:
         profiles: Profiles × cells: what one record of the profile adds to each cell.
         is_person: For each profile, whether it is of persons.
         prior: For each type, the sum of its households' sample weights.
-        totals: For each zone, its households. Always met exactly.
+        totals: For each zone, its households: whole numbers, if they are drawn. Always met exactly.
         controls: In the order of their cells, which together are all the cells.
         records: For each type, its number of sample households. None means one each.
         borrowed: For each type, whether it comes from outside the zones' area.
@@ -106,7 +111,7 @@ class Problem:
     profiles: sparse.csr_array
     is_person: Bools
     prior: Floats
-    totals: Ints
+    totals: Totals
     controls: tuple[Control, ...]
     records: Ints | None = None
     borrowed: Bools | None = None
@@ -120,6 +125,14 @@ class Problem:
     def counts(self) -> sparse.csr_array:
         """Types × cells: what one household of each type adds to each cell."""
         return sparse.csr_array(self.members @ self.profiles)
+
+    def times(self, factor: float) -> "Problem":
+        """The problem whose weights are this many times as large."""
+        if factor == 1:
+            return self
+        bounds = self.bounds and Bounds(self.bounds.lower * factor, self.bounds.upper * factor)
+        controls = tuple(replace(c, targets=c.targets * factor) for c in self.controls)
+        return replace(self, totals=self.totals * factor, controls=controls, bounds=bounds)
 
 
 def record_units(problems: Sequence[Problem]) -> Floats:

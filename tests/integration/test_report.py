@@ -60,7 +60,7 @@ def test_the_worst_control_sets_the_verdict(town, sizes, verdict):
     town.write(marginals=f"zone,total,size_1,size_2,size_4\nz1,1000,{sizes}").run()
     text = Page(town).text("verdict")
     assert text.startswith(verdict)
-    assert ("mainly from the inputs" in text) == (not verdict.startswith("exact"))
+    assert ("disagree with their total" in text) == (not verdict.startswith("exact"))
     assert f"1,000 households 1,600 persons 1 zone {town.status['error']:.0f} total" in text
 
 
@@ -107,8 +107,10 @@ def test_parents_residents_sums_free_cells_and_empty_zones(town, top):
     """  # noqa: E501
     page = Page(town.configure(controls, top, tables).run())
     persons = "" if top else "46 persons "  # weights alone do not count them
-    assert f"10 households {persons}30 in group quarters 3 zones 0 total" in page.text("verdict")
-    assert "The worst control is “money”" in page.text("verdict")
+    assert f"10 households {persons}30 in group quarters 3 zones 8,500,000 total" in page.text(
+        "verdict"
+    )
+    assert "money is off by 94.4%" in page.text("verdict")
     assert page.rows("controls")["money"][:4] == [
         "sum over households",
         "zone",

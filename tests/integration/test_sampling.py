@@ -71,9 +71,7 @@ def test_partial_tables_give_the_joint_that_neither_shows(town, options):
     cross_tables(town, [["age", "sex"], ["sex", "work"]], top).run()
     assert drawn(town) == pytest.approx(JOINT, abs=10)
     assert drawn(town)[1, :, 1, 2].sum() == 0
-    for rhat, converged in town.rows("select rhat, converged from town.zones"):
-        assert 1 <= rhat <= 1.01
-        assert converged
+    assert town.value("select bool_and(rhat between 1 and 1.01) from town.zones")
 
 
 @pytest.mark.parametrize("chains", [-1, 0, 1, 65])

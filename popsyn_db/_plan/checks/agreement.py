@@ -8,7 +8,7 @@ import numpy as np
 
 from popsyn_db._findings import Findings, figure
 from popsyn_db._plan.borrowing import Demand
-from popsyn_db._plan.marginals.reconcile import Marginal
+from popsyn_db._plan.marginals.implied_totals import Marginal
 from popsyn_db._plan.sample.types import Types
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Floats

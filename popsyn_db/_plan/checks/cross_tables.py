@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from popsyn_db._findings import Findings, figure
 from popsyn_db._plan.borrowing import Demand
-from popsyn_db._plan.marginals.reconcile import Marginal
+from popsyn_db._plan.marginals.implied_totals import Marginal
 from popsyn_db._plan.sample.types import Types
 from popsyn_db.core._problem import Bools, Floats
 

@@ -82,7 +82,10 @@ def keep_table(
         f"{file} does not add up to the zones' totals, so it is only the pattern for each zone. "
         "To have it kept exactly, make the two agree.",
         len(loose),
-        (f"{table.level.describe(a)}: {figure(sums[a])} against {totals[a]:,}" for a in loose),
+        (
+            f"{table.level.describe(a)}: {figure(sums[a])} against {figure(totals[a])}"
+            for a in loose
+        ),
     )
     gaps = []
     for m, targets in zip(others, demand.targets.cells[1:], strict=True):

@@ -32,7 +32,7 @@ def draw(
     copies = systematic_sample(problem, weights, rng)
     if problem.bounds is not None:
         bring_within(copies, weights, problem.bounds, rng)
-    goal = set_goal(problem, copies) if problem.totals.any() else None
+    goal = set_goal(problem, copies, rng) if problem.totals.any() else None
     if goal is not None:
         unit = _Unit(problem, weights, copies, goal, rng)
         unit.draw_zones(aim_at_fit)

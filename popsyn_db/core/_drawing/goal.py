@@ -32,7 +32,7 @@ class Goal:
     enough: Floats
 
 
-def set_goal(problem: Problem, copies: Ints) -> Goal | None:
+def set_goal(problem: Problem, copies: Ints, rng: np.random.Generator) -> Goal | None:
     """The goal for a first draw of `copies`, or None if no swap could change any error."""
     controls, counts = problem.controls, problem.counts.astype(np.float64)
     if not controls:
@@ -46,7 +46,7 @@ def set_goal(problem: Problem, copies: Ints) -> Goal | None:
         return None
 
     unit = record_units([problem])
-    tables = whole_targets(problem, copies @ counts)
+    tables = whole_targets(problem, copies @ counts, rng)
     places, first = [], 0
     for control, table in zip(controls, tables, strict=True):
         table /= unit[control.cells]

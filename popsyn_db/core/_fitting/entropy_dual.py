@@ -8,7 +8,7 @@ import numpy as np
 from popsyn_db.core._fitting.entropy_area import Area, Weights
 from popsyn_db.core._problem import Bools, Floats, Ints, Problem, record_units
 
-# The price of missing the least important cell by one record: a weight would have to change
+# The first price of missing the least important cell by one record: a weight would have to change
 # e^20-fold before that paid.
 _LOWEST_PRICE = 20.0
 # Only the order of far-apart importances matters, and a narrower range keeps Newton accurate.
@@ -66,8 +66,9 @@ class Dual:
         target = np.concatenate([*targets, totals])
         self.is_free, self.target = np.isnan(target), np.nan_to_num(target)
         self.price = np.concatenate([*costs, np.ones(len(totals))])
-        self.is_boxed = ~self.is_free
-        self.is_boxed[self.place[:, -1]] = False
+        self.is_total = np.zeros(len(target), np.bool_)
+        self.is_total[self.place[:, -1]] = True
+        self.is_boxed = ~self.is_free & ~self.is_total
 
         self.zone_group = self._groups()
         self.groups = self.zone_group.max() + 1
@@ -99,6 +100,27 @@ class Dual:
             weights.append((area, span, area.weights(by_zone[span], softness[span.start])))
         totals = np.vstack([area.totals(one.values) for area, _, one in weights])
         return State(weights, (self.target - self.pooled(live, totals)) * ~self.is_free)
+
+    def least_error(self, direction: Floats) -> Floats:
+        """For each group, a number that Σ price · |miss| cannot go below, whatever the weights.
+
+        For any λ within the prices, here the longest in this direction, that error is at least
+        λ · miss. And λ · miss is least if all the weight goes to the types with the highest A·λ.
+        """
+        longest = np.full(self.groups, 1e-9)
+        np.maximum.at(longest, self.group, abs(direction) / self.price * self.is_boxed)
+        multipliers = direction / longest[self.group]
+        totals, reach = self.target[self.place[:, -1]], np.zeros(self.groups)
+        for number, area in enumerate(self.areas):
+            zones = self.area_of == number
+            gains = area.counts @ multipliers[self.place[zones]].T
+            most = gains.max(axis=0) * totals[zones]
+            if area.bounds is not None:  # all the area's zones are in one group
+                best, upper = gains.max(axis=1), area.bounds.upper.clip(max=totals[zones].sum())
+                within = np.maximum(best * area.bounds.lower, best * upper).sum()
+                most = np.full(len(most), min(most.sum(), within) / len(most))
+            reach += np.bincount(self.zone_group[zones], most, self.groups)
+        return self.by_group(multipliers * self.target) - reach
 
     def by_group(self, values: Floats | Bools) -> Floats:
         return np.bincount(self.group, values, self.groups).astype(np.float64)

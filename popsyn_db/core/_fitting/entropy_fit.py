@@ -3,8 +3,9 @@
     minimise  Σ w·log(w / prior) − w  +  Σ price · |A·w − target|
 
 with each zone's total met exactly. Then w = prior · exp(A·λ), where λ maximises a concave dual
-within |λ| ≤ price. Targets that can be met are met exactly, since no λ reaches its price. In a
-conflict the cheapest cells give way, and the absolute error is the least that any weights have.
+within |λ| ≤ price. If the prices are high enough, targets that can be met are met exactly, and in
+a conflict the cheapest cells give way by the least that any weights allow. How high is enough
+depends on the problem, so where targets are missed the prices are raised for as long as that helps.
 
 The dual is solved by a primal-dual interior-point method: damped Newton steps on λ, with the
 misses above and below each target as the multipliers of its two limits.
@@ -24,6 +25,14 @@ _LAST_BARRIER = 1e-7
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 1.0, 1e-10
 _MOST_ITERATIONS = 250
 _TO_BOUNDARY = 0.99
+_MISSED = 5e-4  # records
+_RAISE, _MOST_RAISES = 300.0, 2
+# Prices are raised unless this share of the error is proven to be unavoidable, and the higher ones
+# are kept only if they leave less than this share.
+_PROVEN = 0.995
+# With more cells than this another fit is slow, so it is tried only if the error could all but go.
+_MANY_CELLS, _PROVEN_OF_MANY = 100, 0.1
+_TRIED_AHEAD = (0, 10, 10_000)  # how far along its trend λ is tried as that proof
 _FIXED = 1e30  # on the diagonal, it keeps a free cell's λ at 0
 
 
@@ -50,16 +59,51 @@ def fit_entropy(problems: Sequence[Problem]) -> list[EntropyFit]:
     lived_in = [number for number, problem in enumerate(problems) if problem.totals.any()]
     if not lived_in:
         return fits
-    dual = Dual([problems[number] for number in lived_in])
+    # The tolerances are in records, so a zone of less than one record is fitted as a larger one.
+    factor = 1 / min(problem.totals[problem.totals > 0].min(initial=1) for problem in problems)
+    dual = Dual([problems[number].times(factor) for number in lived_in])
     newton = _Newton(dual)
-    newton.run()
+    newton.run(np.ones(dual.groups, np.bool_))
+    _raise_prices(newton)
     state = newton.state(np.ones(dual.groups, np.bool_))
     for number, (_, span, weights) in zip(lived_in, state.weights, strict=True):
         fit, zones, groups = fits[number], problems[number].totals > 0, dual.zone_group[span]
-        fit.weights[zones] = weights.values.T
+        fit.weights[zones] = weights.values.T / factor
         fit.converged[zones] = newton.converged[groups]
         fit.iterations[zones] = newton.iterations[groups]
     return fits
+
+
+def _raise_prices(newton: "_Newton") -> None:
+    """Fit again, at higher prices, each group that may have missed its targets needlessly."""
+    dual = newton.dual
+    everyone = doubtful = np.ones(dual.groups, np.bool_)
+    proven = _PROVEN if dual.place.shape[1] <= _MANY_CELLS else _PROVEN_OF_MANY
+    for _ in range(_MOST_RAISES):
+        state = newton.state(everyone)
+        error = _error(dual, state)
+        if not (doubtful := doubtful & (error > 0)).any():
+            return
+        trend = newton.trend(state)
+        for ahead in _TRIED_AHEAD:
+            doubtful &= dual.least_error(newton.multipliers + ahead * trend) < proven * error
+        if not doubtful.any():
+            return
+        kept = newton.multipliers, newton.converged.copy(), newton.softness.copy()
+        dual.price = np.where(dual.is_boxed & doubtful[dual.group], _RAISE, 1) * dual.price
+        newton.run(doubtful, hopeless=_RAISE * proven * error)
+        state = newton.state(everyone)
+        doubtful &= dual.by_group((abs(state.miss) > _MISSED) & dual.is_total) == 0
+        doubtful &= _error(dual, state) < _RAISE * _PROVEN * error
+        newton.multipliers = np.where(doubtful[dual.group], newton.multipliers, kept[0])
+        newton.converged = np.where(doubtful, newton.converged, kept[1])
+        newton.softness = np.where(doubtful, newton.softness, kept[2])
+
+
+def _error(dual: Dual, state: State) -> Floats:
+    """For each group, Σ price · |miss| over the targets that are missed."""
+    miss = abs(state.miss) * dual.is_boxed
+    return dual.by_group(dual.price * miss * (miss > _MISSED + 1e-8 * abs(dual.target)))
 
 
 class _Newton:
@@ -70,13 +114,17 @@ class _Newton:
         self.converged = np.zeros(dual.groups, np.bool_)
         self.iterations = np.zeros(dual.groups, np.int64)
         self.has_bounds = dual.areas[0].bounds is not None
-        self.softness = np.full(dual.groups, _FIRST_SOFTNESS if self.has_bounds else 0.0)
+        self.softness = np.zeros(dual.groups)
+        self._stiffness = np.zeros(len(dual.target))  # how firmly its price holds each λ
 
     def state(self, live: Bools) -> State:
         return self.dual.state(live, self.multipliers, self.softness)
 
-    def run(self) -> None:
-        dual, live = self.dual, ~self.converged
+    def run(self, groups: Bools, hopeless: Floats | None = None) -> None:
+        """Solve these groups. One is given up once its error is sure to exceed `hopeless`."""
+        dual, live = self.dual, groups.copy()
+        self.converged[live] = False
+        self.softness[live] = _FIRST_SOFTNESS if self.has_bounds else 0.0
         state = self.state(live)
         start = 0.1 + 0.1 * np.sqrt(abs(dual.target))
         under, over = ((start + (sign * state.miss).clip(0)) * dual.is_boxed for sign in (1, -1))
@@ -88,15 +136,20 @@ class _Newton:
             least = 1e-9 * (under + over)
             gap = dual.by_group((under * room_up + over * room_down - 4 * least).clip(0)) / limits
             unexplained = abs(state.miss - under + over) - 1e-8 * abs(dual.target)
-            is_done = live & (dual.by_group(unexplained > _TOLERANCE) == 0)
-            is_done &= (gap < 10 * _LAST_BARRIER) & (self.softness <= _LAST_SOFTNESS)
+            is_still = dual.by_group(unexplained > _TOLERANCE) == 0
+            is_done = (
+                live & is_still & (gap < 10 * _LAST_BARRIER) & (self.softness <= _LAST_SOFTNESS)
+            )
             self.converged |= is_done
+            if hopeless is not None:
+                is_done |= live & (dual.least_error(self.multipliers) >= hopeless)
             live &= ~is_done
             if not live.any():
                 return
             self.iterations += live
 
-            went_well = length > 0.7
+            # Where nothing is left to explain, rounding errors alone decide a step's length.
+            went_well = (length > 0.7) | (is_still & self.has_bounds)
             if self.has_bounds:
                 softer = self.softness[live & went_well] * 0.3
                 self.softness[live & went_well] = np.maximum(softer, _LAST_SOFTNESS)
@@ -106,7 +159,9 @@ class _Newton:
             barrier = np.maximum(gap * np.where(went_well, fast, slow), _LAST_BARRIER)
             push = np.maximum(barrier[dual.group], least) * dual.is_boxed
             slope = (state.miss - push / room_up + push / room_down) * live[dual.group]
-            step = self._step(state, live, (under / room_up + over / room_down) / dual.price, slope)
+            stiffness = (under / room_up + over / room_down) / dual.price
+            self._stiffness = np.where(live[dual.group], stiffness, self._stiffness)
+            step = self._step(state, live, stiffness, slope)
             move = step / dual.price * dual.is_boxed
             longest = self._longest((room_up, -move), (room_down, move)) * live
             state, length = self._line_search(state, live, step, longest, push)
@@ -115,6 +170,11 @@ class _Newton:
             more_over = (push - over * move) / room_down - over
             along = (self._longest((under, more_under), (over, more_over)) * live)[dual.group]
             under, over = under + along * more_under, over + along * more_over
+
+    def trend(self, state: State) -> Floats:
+        """How λ would move if the prices doubled, to first order. `state` is of all groups."""
+        everyone = np.ones(self.dual.groups, np.bool_)
+        return self._step(state, everyone, self._stiffness, self._stiffness * self.multipliers)
 
     def _longest(self, *pairs: tuple[Floats, Floats]) -> Floats:
         """For each group, the longest step up to 1 that keeps value + step · change positive."""

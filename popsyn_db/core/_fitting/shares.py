@@ -1,45 +1,72 @@
-"""Handing each unit its whole-number share of the parents that span several units.
+"""Handing each unit its share of the parents that span several units.
 
 The coarse levels are fitted first. Each unit is cut into *pieces*, the largest groups of zones
 that lie in one geography of every spanning parent, and a piece stands in for its zones with the
 sums of their targets. What the fit gives a unit's pieces becomes the unit's own target.
+
+A piece can mix its zones' categories in ways that no one zone can, so a unit may be unable to
+meet its share. That is likeliest in a small region, which is therefore fitted zone by zone.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from popsyn_db.core._drawing.rounding import round_keeping_sum
 from popsyn_db.core._fitting.entropy_fit import fit_entropy
+from popsyn_db.core._fitting.offsets import without_offsets
 from popsyn_db.core._problem import Control, Floats, Ints, Problem
 
 # A fit this near a parent's target has met it; further off, the target gave way in a conflict.
 _MET = 0.05
+_SMALL_REGION = 200_000  # zones × types
 
 
 @dataclass(frozen=True)
 class Share:
+    """A unit's part of a control's cells.
+
+    Attributes:
+        geography: None for the sums over all the unit's zones, of a control at their level.
+        targets: For the weights.
+        whole: For the draw. None if there is none, or if `targets` are whole already.
+    """
+
     control: int
-    geography: int
+    geography: int | None
     unit: int
     targets: Floats
+    whole: Floats | None = None
 
 
 def share_parents(areas: Sequence[Problem], units: Sequence[Ints]) -> Iterator[Share]:
     """`units` has each zone's unit for each area's problem. A unit lies in one area."""
-    if (cut := Pieces.of(areas, units)) is None:
+    is_small = sum(len(area.totals) * len(area.prior) for area in areas) <= _SMALL_REGION
+    if (cut := Pieces.of(areas, units, by_zone=is_small)) is None:
         return
+    yield from cut.shares(_fitted(areas, cut), are_rounded=areas[0].is_drawn)
+
+
+def _fitted(areas: Sequence[Problem], cut: "Pieces") -> Floats:
+    """Pieces × cells."""
     pieces_of = [np.flatnonzero(cut.area == number) for number in range(len(areas))]
-    totals, controls = cut.problem.totals, cut.problem.controls
+    every_type = sparse.vstack([area.members for area in areas], format="csr")
+    region = without_offsets(replace(cut.problem, members=every_type))
     coarse = [
-        replace(area, totals=totals[own], controls=tuple(c.of_zones(own) for c in controls))
+        replace(
+            area,
+            profiles=region.profiles,
+            totals=region.totals[own],
+            controls=tuple(control.of_zones(own) for control in region.controls),
+        )
         for area, own in zip(areas, pieces_of, strict=True)
     ]
-    fitted = np.empty((len(totals), areas[0].profiles.shape[1]))
+    fitted = np.empty((len(region.totals), region.profiles.shape[1]))
     for area, own, fit in zip(areas, pieces_of, fit_entropy(coarse), strict=True):
         fitted[own] = fit.weights @ area.counts
-    yield from cut.shares(fitted, are_rounded=True)
+    return fitted
 
 
 @dataclass(frozen=True)
@@ -56,18 +83,19 @@ class Pieces:
     _controls: tuple[Control, ...]
 
     @classmethod
-    def of(cls, areas: Sequence[Problem], units: Sequence[Ints]) -> "Pieces | None":
+    def of(
+        cls, areas: Sequence[Problem], units: Sequence[Ints], *, by_zone: bool = False
+    ) -> "Pieces | None":
         """None if no parent spans several units."""
-        unit, controls = np.concatenate(units), tuple(_joined_controls(areas))
+        unit, region = np.concatenate(units), joined(areas)
+        controls = region.controls
         geographies = [c.geography for c in controls if c.geography is not None]
         if not any(_spans(geography, unit).any() for geography in geographies):
             return None
-        piece = _pieces(unit, geographies)
+        piece = np.arange(len(unit)) if by_zone else _pieces(unit, geographies)
         a_zone = np.unique(piece, return_index=True)[1]
         area = np.repeat(np.arange(len(areas)), [len(one) for one in units])[a_zone]
-        totals = np.concatenate([one.totals for one in areas])
-        problem = merged(replace(areas[0], totals=totals, controls=controls), piece)
-        return cls(problem, area, a_zone, unit, controls)
+        return cls(merged(region, piece), area, a_zone, unit, controls)
 
     def shares(self, fitted: Floats, *, are_rounded: bool) -> Iterator[Share]:
         """`fitted` is pieces × cells."""
@@ -80,11 +108,11 @@ class Pieces:
                 shares = np.zeros((len(holders), control.targets.shape[1]))
                 np.add.at(shares, holder, fitted[inside, control.cells])
                 target = control.targets[geography]
-                if are_rounded:
-                    shares = _whole(shares, target, control.is_sum)
-                shares = np.where(np.isnan(target), np.nan, shares)
-                for one, targets in zip(holders.tolist(), shares, strict=True):
-                    yield Share(number, geography, one, targets)
+                whole = _whole(shares, target) if are_rounded and not control.is_sum else None
+                for row, one in enumerate(holders.tolist()):
+                    own = np.where(np.isnan(target), np.nan, shares[row])
+                    drawn = None if whole is None else np.where(np.isnan(own), np.nan, whole[row])
+                    yield Share(number, geography, one, own, drawn)
 
 
 def merged(problem: Problem, piece: Ints) -> Problem:
@@ -92,19 +120,23 @@ def merged(problem: Problem, piece: Ints) -> Problem:
     a_zone = np.unique(piece, return_index=True)[1]
     return replace(
         problem,
-        totals=np.bincount(piece, problem.totals).astype(np.int64),
+        totals=np.bincount(piece, problem.totals).astype(problem.totals.dtype),
         controls=tuple(_for_pieces(control, piece, a_zone) for control in problem.controls),
     )
 
 
-def _joined_controls(areas: Sequence[Problem]) -> list[Control]:
-    joined = []
+def joined(areas: Sequence[Problem]) -> Problem:
+    """With the zones of all the areas, and the first area's types."""
+    controls = []
     for alike in zip(*(area.controls for area in areas), strict=True):
         if alike[0].geography is None:
-            joined.append(replace(alike[0], targets=np.concatenate([c.targets for c in alike])))
+            controls.append(replace(alike[0], targets=np.concatenate([c.targets for c in alike])))
         else:
-            joined.append(replace(alike[0], geography=np.concatenate([c.geography for c in alike])))
-    return joined
+            controls.append(
+                replace(alike[0], geography=np.concatenate([c.geography for c in alike]))
+            )
+    totals = np.concatenate([area.totals for area in areas])
+    return replace(areas[0], totals=totals, controls=tuple(controls))
 
 
 def _spans(geography: Ints, group: Ints) -> np.ndarray:
@@ -132,16 +164,15 @@ def _for_pieces(control: Control, piece: Ints, a_zone: Ints) -> Control:
     listed, first_zone = np.unique(geography, return_index=True)
     targets = np.zeros((len(rows), control.targets.shape[1]))
     np.add.at(targets, row[first_zone], control.targets[listed])
-    return replace(control, targets=targets, geography=row[a_zone] if is_kept.any() else None)
+    geography_of_piece = row[a_zone] if is_kept.any() else None
+    return replace(control, targets=targets, geography=geography_of_piece, whole=None)
 
 
-def _whole(shares: Floats, target: Floats, is_sum: bool) -> Floats:
+def _whole(shares: Floats, target: Floats) -> Floats:
     """Units × cells, rounded so that each cell keeps its sum and each unit its total.
 
     Units go from the smallest to the largest, each taking on what the others left over.
     """
-    if is_sum:
-        return shares
     fitted = shares.sum(axis=0)
     owed = round_keeping_sum(np.where(abs(fitted - target) < _MET, target, fitted)) - fitted
     totals, whole = round_keeping_sum(shares.sum(axis=1)), np.zeros(shares.shape)

@@ -74,7 +74,7 @@ def _merged(
     starts, alone = merged_starts(records, least), sparse.eye_array(len(records), format="csr")
     if len(starts) == len(records):
         return [(control, alone)]
-    sizes = np.diff(starts, append=len(records))
+    control, sizes = replace(control, whole=None), np.diff(starts, append=len(records))
     group = np.repeat(np.arange(len(starts)), sizes)
     targets = np.add.reduceat(control.targets, starts, axis=1)
     is_open: Bools = (control.targets != 0) & (records > 0)

@@ -1,10 +1,12 @@
 """The table of methods. Reading it loads none of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 
 import numpy as np
 
+from popsyn_db.core._convergence import Reason, why_missed
+from popsyn_db.core._fitting.offsets import without_offsets
 from popsyn_db.core._fitting.zero_cells import merge_sparse
 from popsyn_db.core._problem import Problem, Result
 
@@ -22,6 +24,9 @@ class Method:
         fits_persons: Whether it fits the controls of persons in households.
         needs_persons: Whether it has nothing to do without controls of persons in households.
         draws_members: Whether it fills households with persons of other sample households.
+        has_whole_weights: Whether its weights are whole numbers even without a draw.
+        misses_least: Whether no weights can miss the targets by less than its own do.
+        has_objective: Whether it aims at more than the targets, and so must also finish.
         takes_sample: Whether it can start from microdata.
         takes_cells: Whether it can start from the cells of a table instead.
         options: The fields of `Options` that it reads.
@@ -35,6 +40,9 @@ class Method:
     fits_persons: bool = True
     needs_persons: bool = False
     draws_members: bool = False
+    has_whole_weights: bool = False
+    misses_least: bool = False
+    has_objective: bool = False
     takes_sample: bool = True
     takes_cells: bool = False
     options: tuple[str, ...] = ()
@@ -51,9 +59,29 @@ class Method:
             return _nobody(len(problem.totals), len(problem.prior))
         if not problem.prior.any():
             raise ValueError("The zones have households, but no type has any weight")
-        if self.fits_tables and problem.options.zero_cells == "merge":
-            problem = merge_sparse(problem)
-        return resolve_name(f"{__name__}.{self.function}")(problem, rng)
+        solver = resolve_name(f"{__name__}.{self.function}")
+        return solver(without_offsets(self._merged(problem)), rng)
+
+    def why_missed(self, problem: Problem, result: Result) -> list[Reason | None]:
+        """For each zone of a solved problem, None if its weights meet the targets."""
+        aimed_at = self._merged(problem) if problem.totals.any() else problem
+        if not self.fits_persons or self.draws_members:
+            of_households = tuple(c for c in aimed_at.controls if c.of == "households")
+            aimed_at = replace(aimed_at, controls=of_households)
+        is_other = aimed_at is not problem
+        reasons = why_missed(
+            problem, result, aimed_at=aimed_at if is_other else None, is_best=self.misses_least
+        )
+        for zone in np.flatnonzero(~result.converged) if self.has_objective else ():
+            # A zone with no room for `min_cell` cannot have it together with its total.
+            reasons[zone] = reasons[zone] or (
+                "conflict" if problem.options.min_cell else "iterations"
+            )
+        return reasons
+
+    def _merged(self, problem: Problem) -> Problem:
+        merges = self.fits_tables and problem.options.zero_cells == "merge"
+        return merge_sparse(problem) if merges else problem
 
 
 def _nobody(zones: int, types: int) -> Result:
@@ -77,6 +105,7 @@ METHODS: dict[str, Method] = {
         takes_parents=True,
         takes_sums=True,
         takes_bounds=True,
+        misses_least=True,
         options=("integerize",),
     ),
     "beckman": Method(
@@ -89,12 +118,13 @@ METHODS: dict[str, Method] = {
         draws_members=True,
         options=("zero_cells",),
     ),
-    "co": Method("co:solve", takes_sums=True, options=("search",)),
+    "co": Method("co:solve", takes_sums=True, has_whole_weights=True, options=("search",)),
     "relation-matrix": Method(
         "relation_matrix:solve", fits_tables=True, needs_persons=True, options=_OF_IPF
     ),
     "least-squares": Method(
         "least_squares:solve",
+        has_objective=True,
         takes_sums=True,
         options=("variables", "objective", "min_cell", "integerize"),
     ),

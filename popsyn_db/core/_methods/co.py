@@ -23,7 +23,7 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
     sample = replace(problem, members=problem.members[usable], prior=problem.prior[usable])
     chosen = rng.multinomial(problem.totals, sample.prior / sample.prior.sum())
     converged, turns = np.ones(len(chosen), np.bool_), np.zeros(len(chosen), np.int64)
-    if goal := set_goal(sample, chosen):
+    if goal := set_goal(sample, chosen, rng):
         # The goal lays the controls' targets end to end, and drops the cells that cannot change.
         ends = np.cumsum([control.targets.size for control in problem.controls])
         table_of = ends.searchsorted(goal.place[0], "right")

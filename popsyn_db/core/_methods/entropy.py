@@ -8,14 +8,17 @@ from scipy import sparse
 
 from popsyn_db._errors import InputError
 from popsyn_db.core._arguments import as_counts
+from popsyn_db.core._convergence import why_missed
 from popsyn_db.core._drawing.integerize import integerize
 from popsyn_db.core._fitting.entropy_fit import fit_entropy
 from popsyn_db.core._fitting.limits import scaled_within
+from popsyn_db.core._fitting.offsets import without_offsets
 from popsyn_db.core._measures import measured
 from popsyn_db.core._problem import Bounds, Control, Floats, Problem, Result
 
 # The fit only approaches a weight of 0. What is left below this many households is dropped.
 _NEGLIGIBLE = 1e-4
+_MOST_PERSONS = 100
 
 
 def solve(problem: Problem, rng: np.random.Generator) -> Result:
@@ -29,7 +32,7 @@ def tidied(problem: Problem, weights: Floats) -> Floats:
     """With nobody in cells whose target is 0, and the totals met to the last digit."""
     if problem.bounds is not None:
         return scaled_within(weights, problem.totals, problem.bounds)
-    is_emptied = weights @ problem.counts < _NEGLIGIBLE * 10
+    is_emptied = weights @ problem.counts < _NEGLIGIBLE * 10 * problem.totals.clip(max=1)[:, None]
     for control in problem.controls:
         is_emptied[:, control.cells] &= (control.by_zone == 0) & (not control.is_sum)
     weights = np.where(is_emptied.astype(np.float64) @ problem.counts.T > 0, 0.0, weights)
@@ -43,11 +46,13 @@ class EntropyResult:
     weights: One for each household.
     converged: Whether the weights are the optimum. Targets in conflict still have one.
     iterations: Newton steps taken.
+    why_missed: None if every target is met. Else "conflict", "sample", "bounds" or "iterations".
     """
 
     weights: Floats
     converged: bool
     iterations: int
+    why_missed: str | None = None
 
 
 def entropy(
@@ -95,6 +100,10 @@ def entropy(
         raise InputError("prior and importance must be above 0.")
     if not (least <= most).all() or not as_counts(least, "lower").sum() <= total <= most.sum():
         raise InputError(f"No weights between lower and upper add up to {total}. Widen them.")
+    # No household has a fraction of a person, or this many. The fit measures such a sum in typical
+    # records, and its importance is scaled so that the error is still in the caller's units.
+    is_sum = ((counts % 1 > 0) | (counts > _MOST_PERSONS)).sum(axis=0) > 0
+    sizes = np.where(is_sum, start @ counts / (start @ (counts > 0)).clip(1e-300), 1)
     problem = Problem(
         members=sparse.eye_array(len(counts), format="csr"),
         profiles=sparse.csr_array(counts),
@@ -107,13 +116,16 @@ def entropy(
                 of="households",
                 cells=slice(cell, cell + 1),
                 targets=wanted[None, cell : cell + 1],
-                importance=cost,
+                importance=cost * sizes[cell],
+                is_sum=bool(is_sum[cell]),
             )
             for cell, cost in enumerate(costs)
         ),
         bounds=Bounds(least, most) if least.any() or np.isfinite(most).any() else None,
+        is_drawn=False,
     )
-    [fit] = fit_entropy([problem])
+    result = solve(without_offsets(problem), np.random.default_rng(0))
+    [reason] = why_missed(problem, result, is_best=True)
     return EntropyResult(
-        tidied(problem, fit.weights)[0], bool(fit.converged[0]), int(fit.iterations[0])
+        result.weights[0], bool(result.converged[0]), int(result.iterations[0]), reason
     )

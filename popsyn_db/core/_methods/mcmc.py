@@ -23,7 +23,7 @@ from popsyn_db.core._measures import measured
 from popsyn_db.core._methods import entropy
 from popsyn_db.core._problem import Floats, Ints, Problem, Result
 
-_SWEEPS_A_HOUSEHOLD, _FEWEST_SWEEPS = 10, 2000
+_SWEEPS_A_HOUSEHOLD, _FEWEST_SWEEPS, _MOST_SWEEPS = 10, 2000, 10_000_000
 # Below this share of the largest weight, a type would only waste the chains' offers.
 _NEGLIGIBLE = 1e-9
 
@@ -46,10 +46,10 @@ def solve(problem: Problem, rng: np.random.Generator) -> Result:
     weights, converged = np.zeros(scaled.weights.shape), scaled.converged.copy()
     sweeps, rhat = np.zeros(zones, np.int64), np.full(zones, np.nan)
     for zone in np.flatnonzero(problem.totals):
-        joint, total = scaled.weights[zone], int(problem.totals[zone])
+        joint, total = scaled.weights[zone], problem.totals[zone]
         live = np.flatnonzero(joint > _NEGLIGIBLE * joint.max())
         moves = Moves(lines[:, live], np.tile(joint[live], (len(lines), 1)), is_gibbs)
-        length = max(_FEWEST_SWEEPS, _SWEEPS_A_HOUSEHOLD * total)
+        length = int(np.clip(_SWEEPS_A_HOUSEHOLD * total, _FEWEST_SWEEPS, _MOST_SWEEPS))
         found = run_chains(moves, categories[live], chains, length, rng)
         weights[zone, live], sweeps[zone], rhat[zone] = (
             found.shares * total,

@@ -149,13 +149,14 @@ def test_shares_are_whole_and_add_up_to_the_parent_and_to_the_unit(seed):
     assert {(share.control, share.geography) for share in shares} == {(2, 0), (2, 1), (4, 0)}
     summed = {number: np.zeros_like(problem.controls[number].targets) for number in (2, 4)}
     for share in shares:
-        assert share.targets.tolist() == share.targets.round().tolist()
-        summed[share.control][share.geography] += share.targets
+        assert share.whole.tolist() == share.whole.round().tolist()
+        assert share.whole == pytest.approx(share.targets, abs=1.5)
+        summed[share.control][share.geography] += share.whole
         inside = (unit == share.unit) & (
             problem.controls[share.control].geography == share.geography
         )
         records = totals if share.control == 2 else problem.controls[3].targets.sum(axis=1)
-        assert share.targets.sum() == records[inside].sum()
+        assert share.whole.sum() == records[inside].sum()
     for number, targets in summed.items():
         assert targets.tolist() == problem.controls[number].targets.tolist()
 

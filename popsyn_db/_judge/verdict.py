@@ -1,0 +1,98 @@
+"""The few plain lines that a run ends with, and that its report starts with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from popsyn_db._db.queries import Connection, execute
+from popsyn_db._findings import VERDICT, Finding, Severity, counted, figure, percent
+from popsyn_db._judge.errors import CLOSE, FAIR, ControlError, Views
+from popsyn_db.core._convergence import REASONS
+
+# A record is far beyond its weight at this many times the copies that its weight would give it.
+FAR = 5
+# That is a warning if one is at this many times, and all such records make this much of the whole.
+_VERY_FAR, _MUCH = 10, 0.01
+_CONTROLS_NAMED = 3
+
+_CAUSES = REASONS | {
+    "scaling": "its marginals disagree with their total, and were scaled",
+    "draw": "turning fractional weights into whole records",
+    "fit": "the weights do not reach the targets",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    grade: str
+    headline: str
+    misses: list[str]  # of the controls that were missed most
+    missed: int  # controls
+
+    @property
+    def finding(self) -> Finding:
+        message = f"Verdict: {self.grade}. {self.headline}"
+        severity: Severity = "warning" if self.grade == "poor" else "note"
+        return Finding(severity, VERDICT, message, max(self.missed, 1), tuple(self.misses))
+
+
+def verdict_on(
+    conn: Connection, views: Views, errors: list[ControlError], *, is_drawn: bool
+) -> Verdict:
+    """The worst control decides, so that many good ones cannot hide it."""
+    subject = "The population meets" if is_drawn else "The weights meet"
+    missed = [one for one in errors if one.grade != "exact"]
+    if not missed:
+        return Verdict("exact", f"{subject} every marginal.", [], 0)
+    grade = missed[0].grade
+    if limit := {"close": CLOSE, "fair": FAIR}.get(grade):
+        is_rounded = any(round(one.rate, 9) > limit for one in missed)
+        aside = ", apart from rounding fractions to whole records" if is_rounded else ""
+        headline = f"{subject} every control to within {limit:.0%} overall{aside}."
+    else:
+        poor = sum(one.grade == "poor" for one in missed)
+        of_all = f"{poor} of {counted(len(errors), 'control')}"
+        headline = f"{of_all} {'is' if poor == 1 else 'are'} off by more than {FAIR:.0%}."
+    misses = [_miss(conn, views, one) for one in missed[:_CONTROLS_NAMED]]
+    return Verdict(grade, headline, misses, len(missed))
+
+
+def _miss(conn: Connection, views: Views, control: ControlError) -> str:
+    [cell] = execute(conn, "judge.worst_cell", fit=views.fit, control=control.name)
+    label = "" if cell.category == "total" else f"{cell.category} in "
+    cause = "draw" if control.of_fractions > control.error / 2 else control.cause
+    return (
+        f"{control.name} is off by {off_by(control.error, control.size)}, most for {label}"
+        f"{cell.level} {cell.geography!r}: {figure(cell.result)} against {figure(cell.given)}. "
+        f"Likely cause: {_CAUSES[cause]}."
+    )
+
+
+def off_by(error: float, size: float) -> str:
+    if not size:
+        return f"{figure(error)} where it should be 0"
+    return f"{percent(error / size)} ({figure(error)} in {figure(size)})"
+
+
+def on_copies(most_copied: Sequence[Any], *, is_drawn: bool) -> list[Finding]:
+    """A finding if any record is far beyond its weight. The rows are of `judge.copies_view`."""
+    far = [row for row in most_copied if row.factor >= FAR][:_CONTROLS_NAMED]
+    if not far:
+        return []
+    first, used = far[0], "copied" if is_drawn else "weighted"
+    verb = "is" if first.records_far == 1 else "are"
+    message = (
+        f"{counted(first.records_far, 'sample record')} {verb} "
+        f"{used} far beyond the sample weight ({FAR} times or more), making "
+        f"{percent(first.share_far)} of the population. Few records carry some target; consider "
+        "merging categories, or [bounds]."
+    )
+    examples = tuple(
+        f"record {row.sample_id!r} stands for {figure(row.copies)}, where its weight suggests "
+        f"{figure(row.expected)}"
+        for row in far
+    )
+    is_grave = first.factor >= _VERY_FAR and first.share_far >= _MUCH
+    return [
+        Finding("warning" if is_grave else "note", VERDICT, message, first.records_far, examples)
+    ]

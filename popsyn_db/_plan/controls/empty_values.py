@@ -1,0 +1,48 @@
+"""Sample records that have no value for what a control asks of them."""
+
+from psycopg import sql
+
+from popsyn_db._db.queries import Connection, execute
+from popsyn_db._findings import Findings, counted
+from popsyn_db._plan.controls.compiled import CompiledControl
+from popsyn_db._plan.sample.stored import Sample
+from popsyn_db._plan.sample.types import Types, counted_rows
+
+
+def leaves_out_only_empty(
+    conn: Connection, sample: Sample, types: Types, control: CompiledControl
+) -> bool:
+    """Whether the categories count each record once, but for some whose value is empty."""
+    in_none, in_several = types.coverage(control)
+    if control.spec.total is not None or control.spec.where or in_several or not in_none:
+        return False
+    # SQL's logic tells them apart: a test of an empty value is null, and not false.
+    tests = sql.SQL(" or ").join(cell.test for cell in control.cells)
+    rows = counted_rows(sample, control)
+    return execute(conn, "plan.any_outside", tests=tests, rows=rows).fetchone() is None
+
+
+def report_empty_sums(
+    conn: Connection, sample: Sample, controls: list[CompiledControl], findings: Findings
+) -> None:
+    found = []
+    for of in dict.fromkeys(control.spec.of for control in controls):
+        if not (sums := [c for c in controls if c.spec.of == of and c.amount is not None]):
+            continue
+        count = sql.SQL("count(*) filter (where {} and {} is null)")
+        counts = sql.SQL(", ").join(count.format(c.cells[0].test, c.amount) for c in sums)
+        [row] = execute(conn, "plan.counts", counts=counts, rows=counted_rows(sample, sums[0]))
+        found += [
+            f"{control.name}: {control.spec.sum} is empty in {counted(empty, 'sample record')}"
+            for control, empty in zip(sums, row.counts, strict=True)
+            if empty
+        ]
+    findings.add(
+        "warning",
+        "values",
+        "Empty values add 0 to these sums, so the other records make up the whole target. If they "
+        "are unknown, fill them in, as with coalesce(COLUMN, A_TYPICAL_VALUE). If they mean none, "
+        "write coalesce(COLUMN, 0).",
+        len(found),
+        found,
+    )

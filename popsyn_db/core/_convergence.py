@@ -1,0 +1,170 @@
+"""Whether each zone's weights meet its targets and its parents', and if not, why not."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from popsyn_db.core._fitting.entropy_fit import fit_entropy
+from popsyn_db.core._fitting.offsets import without_offsets
+from popsyn_db.core._fitting.shares import Share, joined, share_parents
+from popsyn_db.core._problem import (
+    Bools,
+    Control,
+    Floats,
+    Ints,
+    Problem,
+    Result,
+    Totals,
+    record_units,
+)
+
+Reason = Literal["conflict", "sample", "bounds", "iterations", "method"]
+
+REASONS: dict[str, str] = {
+    "conflict": "the targets conflict with each other",
+    "sample": "the sample has no records that can reach the targets",
+    "bounds": "the bounds hold the weights back",
+    "iterations": "the iterations ran out, or stopped gaining, before the targets were met",
+    "method": "the method does not fit these targets",
+}
+
+# A target is met within this many records, or within this share of fewer than ten households.
+_RECORDS, _SHARE = 0.01, 0.001
+# What a target of millions may lose on top of that, in floating point.
+_RELATIVE = 1e-7
+
+
+def _tolerance(targets: Floats, households: Totals, units: Floats) -> Floats:
+    """Geographies × cells: the largest miss that counts as met. `units` are `record_units`."""
+    records = np.minimum(_RECORDS, _SHARE * households)[:, None]
+    return records * units + _RELATIVE * abs(targets)
+
+
+def why_missed(
+    problem: Problem, result: Result, *, aimed_at: Problem | None = None, is_best: bool = False
+) -> list[Reason | None]:
+    """For each zone, None if its weights meet its targets and its parents'.
+
+    Args:
+        aimed_at: The problem that the method fitted, if it left out or merged some targets.
+        is_best: Whether no weights miss by less than the method's do, once it has finished.
+    """
+    problem = without_offsets(problem)
+    misses = _misses(problem, result.weights)
+    reasons = np.full(len(misses), None, object)
+    unexplained = misses > 0
+
+    def explain(reason: Reason, zones: Bools) -> None:
+        reasons[unexplained & zones] = reason
+        unexplained[zones] = False
+
+    explain("conflict", problem.totals == 0)
+    if problem.bounds is not None and unexplained.any():
+        unbounded = _least_misses(replace(problem, bounds=None), unexplained)
+        explain("bounds", result.converged & (unbounded < misses / 2))
+    if unexplained.any():
+        explain("sample", _is_out_of_reach(problem))
+    if is_best:
+        explain("iterations", ~result.converged)
+    elif unexplained.any():
+        if aimed_at is not None:
+            explain("method", _misses(aimed_at, result.weights) == 0)
+        if result.copies is not None:  # if they meet the targets, then weights could have too
+            explain("iterations", _misses(problem, result.copies.astype(np.float64)) == 0)
+        explain("iterations", _least_misses(problem, unexplained) == 0)
+    explain("conflict", unexplained)
+    return list(reasons)
+
+
+def why_shares_miss(
+    areas: Sequence[Problem], units: Sequence[Ints], shares: Sequence[Share]
+) -> list[Reason | None]:
+    """For the zones of all areas in turn, why a parent's shares do not add up to its targets.
+
+    Each unit may meet its share, and so no worker can tell that the parent is missed.
+    """
+    members = sparse.vstack([area.members for area in areas], format="csr")
+    prior = np.concatenate([area.prior for area in areas])
+    region = replace(joined(areas), members=members, prior=prior)
+    misses = _misses_of_shares(region, shares)
+    reasons = np.full(len(misses), None, object)
+    if misses.any():
+        parents = tuple(c for c in region.controls if c.geography is not None)
+        reasons[:] = "conflict"
+        reasons[_is_out_of_reach(replace(region, controls=parents))] = "sample"
+        if region.bounds is not None:
+            unbounded = share_parents([replace(area, bounds=None) for area in areas], units)
+            reasons[_misses_of_shares(region, unbounded) < misses / 2] = "bounds"
+        reasons[misses == 0] = None
+    return list(reasons)
+
+
+def _misses_of_shares(region: Problem, shares: Iterable[Share]) -> Floats:
+    """For each zone, in records: how far its parents' shares are from their targets."""
+    sums: dict[int, Floats] = {}
+    for share in shares:
+        targets = region.controls[share.control].targets
+        summed = sums.setdefault(share.control, np.full(targets.shape, np.nan))
+        summed[share.geography] = np.nan_to_num(summed[share.geography]) + share.targets
+    misses, units = np.zeros(len(region.totals)), record_units([region])
+    for number, summed in sums.items():
+        misses += _missed_by(region, region.controls[number], summed, units)
+    return misses
+
+
+def _misses(problem: Problem, weights: Floats) -> Floats:
+    """For each zone, in records: the misses beyond tolerance of its targets and its parents'."""
+    reached, units = weights @ problem.counts, record_units([problem])
+    misses = np.zeros(len(problem.totals))
+    for control in problem.controls:
+        misses += _missed_by(problem, control, _pooled(control, reached[:, control.cells]), units)
+    return misses
+
+
+def _missed_by(problem: Problem, control: Control, reached: Floats, units: Floats) -> Floats:
+    """`_misses` in one control, whose geographies × cells have `reached` these numbers."""
+    off, units = abs(reached - control.targets), units[control.cells]
+    is_missed = off > _tolerance(control.targets, _pooled(control, problem.totals), units)
+    return _by_zone(control, (off / units).sum(axis=1, where=is_missed))
+
+
+def _least_misses(problem: Problem, zones: Bools) -> Floats:
+    """The `_misses` of the best weights, in these zones at least."""
+    is_tied = any(control.geography is not None for control in problem.controls)
+    chosen = np.flatnonzero(zones | is_tied)
+    controls = tuple(control.of_zones(chosen) for control in problem.controls)
+    part = replace(problem, totals=problem.totals[chosen], controls=controls)
+    misses = np.zeros(len(zones))
+    misses[chosen] = _misses(part, fit_entropy([part])[0].weights)
+    return misses
+
+
+def _is_out_of_reach(problem: Problem) -> Bools:
+    """For each zone, whether one target alone is beyond every mix of the sample's households."""
+    least, most = (
+        ends(axis=0).toarray().ravel() for ends in (problem.counts.min, problem.counts.max)
+    )
+    units, is_beyond = record_units([problem]), np.zeros(len(problem.totals), np.bool_)
+    for control in problem.controls:
+        households, cells = _pooled(control, problem.totals), control.cells
+        below = np.outer(households, least[cells]) - control.targets
+        above = control.targets - np.outer(households, most[cells])
+        allowed = _tolerance(control.targets, households, units[cells])
+        is_beyond |= _by_zone(control, (np.maximum(below, above) > allowed).sum(axis=1) > 0)
+    return is_beyond
+
+
+def _pooled(control: Control, by_zone: np.ndarray) -> np.ndarray:
+    """The sums over the zones of each of the control's geographies."""
+    if control.geography is None:
+        return by_zone
+    sums = np.zeros((len(control.targets), *by_zone.shape[1:]))
+    np.add.at(sums, control.geography, by_zone)
+    return sums
+
+
+def _by_zone(control: Control, by_geography: np.ndarray) -> np.ndarray:
+    return by_geography if control.geography is None else by_geography[control.geography]
