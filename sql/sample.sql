@@ -144,3 +144,80 @@ alter table {table} add primary key (_record, _member);
 -- name: finish
 -- Joins read the record number only; statistics on hundreds of other columns would take long.
 analyze {table} (_record);
+
+-- name: ends
+-- The first and the last rows of a loaded table. The last one's _row is at least the count of rows.
+select _row as line, {texts} as texts, array[{numbers}]::float8[] as numbers
+from (
+    (select * from {table} where _row <= 10 * {most} order by _row limit {most})
+    union
+    (select * from {table} where _row > {rows} - {most} order by _row desc limit {most})
+) r
+order by _row;
+
+-- name: is_used
+select _row from {table} r where _row = {line} and ("Kept" or _resident);
+
+-- name: named_rows
+select line, names
+from (
+    select abs(_row) as line, array_replace({labels}, null, '') || array[_id, 'row ' || abs(_row)] as names
+    from {table} r
+    where sign(_row) = {sign}
+) r
+where names && {names}::text[];
+
+-- name: cells
+select _row as line, {labels} as labels, _weight as weight
+from {table} r
+where "Kept" and _row > 0
+order by _row;
+
+-- name: repeats_members
+-- Whether a household in use has two persons of one number.
+select exists (
+    select from {persons} p
+    where "Kept" and {member} is not null
+        and _id in (select written from judged where fault is distinct from 'filtered')
+    group by _id, {member}
+    having count(*) > 1
+);
+
+-- name: rows_of_households
+-- How the rows of one id lie, for the ids of which `where` keeps any.
+select
+    coalesce(bool_or(used > 1), false) as are_several,
+    bool_or(used < rows) as are_cut,
+    bool_or(differ) as differ,
+    bool_or(span > rows) as are_scattered
+from (
+    select
+        count(*) as rows,
+        count(*) filter (where is_used) as used,
+        min(_weight) filter (where is_used) < max(_weight) filter (where is_used)
+            or min(_area) filter (where is_used) < max(_area) filter (where is_used) as differ,
+        max(place) - min(place) + 1 as span
+    from (
+        select _id, _weight, _area, "Kept" or _resident as is_used, row_number() over (order by _row) as place
+        from {households} h
+        where _id is not null
+    ) h
+    group by _id
+) h
+where used > 0;
+
+-- name: has_twin
+-- Whether a row that `where` leaves out has the id of one that it keeps, and its value too.
+select exists (
+    select from {households} h group by _id, {column} having bool_or("Kept") and not bool_and("Kept")
+);
+
+-- name: keep_first_rows
+update judged set fault = 'filtered'
+from (
+    select p._row, row_number() over (partition by j._id order by {order}) as place
+    from {persons} p
+    join judged j using (_row)
+    where j._id is not null and j.fault is distinct from 'filtered'
+) ranked
+where judged._row = ranked._row and place > 1;

@@ -74,3 +74,21 @@ where id is not null;
 -- name: values
 -- What `by` holds in the sample.
 select distinct {value} as value from {table} r where {value} is not null;
+
+-- name: any_blank
+select exists (select from {table} r where num_nulls({labels}) > 0);
+
+-- name: cells
+select array[{values}] as cells from {table} r order by _row;
+
+-- name: filled_down
+-- A blank label takes the last one above it, in a row that has a label further in.
+(
+    select _row, {others}, case when num_nonnulls({inner}) > 0
+        then first_value({label}) over (partition by "Printed" order by _row) else {label}
+    end as {label}
+    from (select *, count({label}) over (order by _row) as "Printed" from {table} r) r
+)
+
+-- name: any_match
+select exists (select from {table} r where {test});

@@ -1,6 +1,5 @@
 """Deciding each column's type, and the file's decimal mark, from all the cells."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -14,7 +13,6 @@ from popsyn_db._load.notation import Notation
 from popsyn_db._load.numbers import DECIMALS, Kind
 
 _MAX_LISTED = 5
-_TOTALS = re.compile(r"(?i)(?:grand )?totals?:?|sum")
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,6 @@ class Survey:
         hints: Hints,
     ) -> None:
         self._contents = contents
-        self._ids = ids
         self._decimal = decimal
         self._is_counts = is_counts
         self._is_zones = hints.is_zones
@@ -52,12 +49,8 @@ class Survey:
             )
             for place, header in enumerate(contents.headers)
         ]
-        self._totals_row: int | None = None
 
     def add(self, batch: Batch) -> list[Cells]:
-        names = [batch.columns[place][-1].as_py().strip() for place in {0, *self._ids}]
-        is_totals = len(batch.rows) > 1 and any(map(_TOTALS.fullmatch, names))
-        self._totals_row = int(batch.rows[-1]) if is_totals else None
         pairs = zip(self.columns, batch.columns, strict=True)
         return [column.add(given, batch.rows) for column, given in pairs]
 
@@ -92,11 +85,6 @@ class Survey:
         """Notes on the whole table, or an error if its numbers can be read in two ways."""
         notes = [] if self._decimal else self._judge_decimal(label)
         notes += self._notes_on_marks() + self._notes_on_amounts()
-        if self._totals_row:
-            notes.append(
-                f"{self._contents.locate(self._totals_row)} looks like a row of totals, and was "
-                "loaded like any other. If it is one, remove it."
-            )
         headers = self._contents.headers
         for place in [place for place in self.reading().kinds if place and not headers[place]][:1]:
             notes.append(

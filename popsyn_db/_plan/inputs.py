@@ -32,6 +32,17 @@ class Inputs:
     marginals: dict[str, MarginalTable]  # by the same keys: those that controls use, unless faulty
     conn: Connection  # whose transaction holds the tables
 
+    def is_one_file(self, key: str, other: str) -> bool:
+        """Whether two tables were read from the same rows."""
+        one, two = self.tables[key], self.tables[other]
+        headers = [[column.header for column in table.columns] for table in (one, two)]
+        return (one.sha256, one.rows, headers[0]) == (two.sha256, two.rows, headers[1]) and (
+            self._source(key).sheet == self._source(other).sheet
+        )
+
+    def _source(self, key: str) -> Source:
+        return next(source for own, source, _ in _sources(self.project) if own == key)
+
     def file_of(self, of: str) -> str:
         """Where the households, the persons or the group quarters are."""
         return self.tables[next(k for k in (of, "households", "persons") if k in self.tables)].label

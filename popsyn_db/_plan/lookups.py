@@ -12,10 +12,17 @@ from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings, counted
 from popsyn_db._plan.ids import id_sql, match_ids
 from popsyn_db._plan.inputs import Inputs, zone_keys
-from popsyn_db._plan.marginals.strays import report_undecided, verdict_sql, without_strays
+from popsyn_db._plan.marginals.strays import (
+    report_undecided,
+    verdict_sql,
+    without_lines,
+    without_strays,
+)
 from popsyn_db._plan.mentions import leading_to, mentioned
 from popsyn_db._plan.numbers.in_tables import check_table
+from popsyn_db._plan.pivots import filled_down, label_names
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
+from popsyn_db._plan.totals.zone_rows import TotalRows, find_total_rows
 from popsyn_db._project import model
 
 MAX_JOINED_COLUMNS = 1500  # PostgreSQL selects up to 1,664
@@ -32,10 +39,17 @@ class _Gaps:
     is_in_where: bool  # whether zones.where depends on the lookup
 
 
-def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[Records, set[int]]:
-    """The records, with "Kept", and the rows that a lookup fails."""
+def zone_records(
+    conn: Connection, inputs: Inputs, findings: Findings
+) -> tuple[Records, set[int], TotalRows]:
+    """The records, with "Kept", the rows that a lookup fails, and those left out as totals."""
     spec, loaded = inputs.project.zones, inputs.tables["zones"]
     records, pending, gaps = as_loaded(loaded), dict(spec.columns), []
+    labels = label_names(spec, records)
+    for key, table in inputs.marginals.items():
+        if inputs.is_one_file("zones", key):
+            labels |= label_names(table.spec, records)
+    records = filled_down(conn, records, labels, findings)
     for name, lookup in spec.lookups.items():
         # A derived column waits until it is needed, so that it may use what was looked up before.
         needed = leading_to(lookup.on, pending, ())
@@ -45,12 +59,14 @@ def zone_records(conn: Connection, inputs: Inputs, findings: Findings) -> tuple[
         records, gap = _look_up(conn, spec, name, records, other, findings)
         gaps.append(gap)
     records = derived(spec.model_copy(update={"columns": pending}), records, "zones")
-    records = without_strays(conn, spec, loaded, records, findings)
+    records = without_strays(conn, spec, loaded, records, "zones", findings)
+    totals = find_total_rows(conn, inputs, records, findings)
+    records = without_lines(records, totals.lines.get("zones", ()))
     check_table(conn, spec, loaded, records, "zones", findings)
     report_undecided(conn, spec, records, "zones", findings)
     if faulty := {line for gap in gaps for line in (*gap.lacking, *gap.unclear)}:
         _report(conn, spec, records, gaps, findings)
-    return records, faulty
+    return records, faulty, totals
 
 
 def _look_up(

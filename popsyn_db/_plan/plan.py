@@ -21,6 +21,7 @@ from popsyn_db._plan.checks.magnitudes import (
 )
 from popsyn_db._plan.checks.merging import report_merged
 from popsyn_db._plan.checks.plausibility import report_mix, report_size
+from popsyn_db._plan.checks.unmatched import report_unmatched
 from popsyn_db._plan.controls.compiled import CompiledControl, compile_controls
 from popsyn_db._plan.controls.empty_values import leaves_out_only_empty, report_empty_sums
 from popsyn_db._plan.controls.validation import Validation, read_validation
@@ -227,6 +228,7 @@ class _Planner:
         ]
         is_drawn = self.inputs.project.draw
         marginals = as_counts(zones, marginals, sample, is_drawn, findings)
+        report_unmatched(self.inputs.project, zones, marginals, sample, findings)
         targets, scaled = reconcile(zones, marginals, sample, of, findings)
         report_coverage(types, [c for c, _ in given if c.name not in scaled], findings)
         if not targets.totals.any():  # if that is for a fault, every other check would repeat it

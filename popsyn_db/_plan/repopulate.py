@@ -71,7 +71,9 @@ def choose_zones(
 ) -> Ints:
     """Those listed; else those of the last override; else those that have marginals."""
     spec = inputs.project.repopulate
-    listed = (spec and spec.zones) or overridden_zones(inputs, findings)
+    listed = (spec and spec.zones) or [
+        one for one in overridden_zones(inputs, findings) if one not in zones.totals.ids
+    ]
     if not listed:
         own = [numbers for c, numbers in zip(controls, given, strict=True) if c.level == "zone"]
         chosen = np.flatnonzero(sum((~np.isnan(numbers)).any(axis=1) for numbers in own))

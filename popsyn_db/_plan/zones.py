@@ -1,7 +1,7 @@
 """The zones, each with its area and its parents."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import SupportsIndex
 
 import numpy as np
@@ -12,6 +12,7 @@ from popsyn_db._findings import Findings
 from popsyn_db._plan.ids import id_sql, match_ids, natural_order
 from popsyn_db._plan.inputs import Inputs, zone_keys
 from popsyn_db._plan.lookups import zone_records
+from popsyn_db._plan.totals.zone_rows import TotalRows
 from popsyn_db.core._problem import Ints
 
 
@@ -50,6 +51,7 @@ class Zones:
     areas: Level
     levels: list[Level]  # the zones themselves, then each parent level
     listed: Sequence[int] = ()  # for each row of the file, its zone, or -1 if it is left out
+    totals: TotalRows = field(default_factory=TotalRows)  # in its file and in the marginals
 
     @property
     def ids(self) -> list[str]:
@@ -62,7 +64,7 @@ class Zones:
 def read_zones(conn: Connection, inputs: Inputs, findings: Findings) -> Zones:
     """In the order of their ids. A zone may have several rows, as in a crosswalk of finer ones."""
     spec, loaded = inputs.project.zones, inputs.tables["zones"]
-    records, faulty = zone_records(conn, inputs, findings)
+    records, faulty, totals = zone_records(conn, inputs, findings)
     names = ["zone", "area", *spec.parents]
     ids = [
         id_sql(named, records.columns, records.file, f"zones.{key}")
@@ -110,7 +112,7 @@ def read_zones(conn: Connection, inputs: Inputs, findings: Findings) -> Zones:
     place = {zone: number for number, zone in enumerate(ordered)}
     listed = [place.get(row.ids[0], -1) if row.kept else -1 for row in rows]
     zones = Level("zone", ordered, np.arange(len(ordered)), lines)
-    return Zones(loaded.label, areas, [zones, *parents], listed)
+    return Zones(loaded.label, areas, [zones, *parents], listed, totals)
 
 
 def match_areas(

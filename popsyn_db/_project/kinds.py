@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictStr
 
@@ -67,6 +67,17 @@ def _values_of_a_column(values: Any) -> Any:
     return values
 
 
+def _names_of_totals(names: Any) -> Any:
+    if names is None or names is True:
+        return names
+    names = [] if names is False else [names] if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or any(type(name) not in (str, int) for name in names):
+        raise ValueError("must be a list of names in quotes, [] for none, or true for all likely")
+    return tuple(str(name).strip() for name in names)
+
+
+# The rows or labels that add up others. True takes all that are likely; None only the certain.
+Totals = Annotated[tuple[str, ...] | Literal[True] | None, BeforeValidator(_names_of_totals)]
 Values = Annotated[tuple[Any, ...], BeforeValidator(_values_of_a_column)]
 Limit = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)]
 Text = Annotated[StrictStr, AfterValidator(filled)]

@@ -21,6 +21,7 @@ from popsyn_db._project.kinds import (
     OptionalColumns,
     RunName,
     Text,
+    Totals,
     Values,
     filled,
 )
@@ -40,6 +41,7 @@ class Table(Source):
 
     where: Text | None = None
     columns: dict[Text, Text] = Field(default_factory=dict)
+    totals: Totals = None
 
 
 class Records(Table):

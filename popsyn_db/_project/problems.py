@@ -191,7 +191,7 @@ def _sample_tables(document: Table) -> Iterator[Problem]:
     if not _has_own_rows(residents):
         if "where" not in residents:
             yield ("group_quarters",), "needs a `file`, or a `where` that picks rows of households"
-        for key in residents.keys() & {"id", "area", "columns"}:
+        for key in residents.keys() & {"id", "area", "columns", "totals"}:
             yield ("group_quarters", key), "goes only with `file`. Those of [households] apply"
     if all(control.get("of") != "group_quarters" for _, control in _tables(document, "controls")):
         yield ("group_quarters",), 'needs a control with of = "group_quarters" for its totals'

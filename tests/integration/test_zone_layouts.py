@@ -175,12 +175,6 @@ def test_a_repeated_header_and_a_row_of_totals_are_no_zones(town):
     assert any("named as totals" in w and "row 5" in w for w in town.warnings())
 
 
-def test_a_row_of_totals_without_a_name_is_pointed_out(town):
-    town.write(zones="area" + "\nA" * 4, marginals=HEADER + "\n1,1,0,0\n2,1,1,0\n4,1,3,0\n7,3,4,0")
-    [warning] = town.configure(tables=SAMPLE + IN_ORDER % "").run().warnings()
-    assert "in row 5, are the sum of all the others" in warning
-
-
 @pytest.mark.parametrize("broken", ["lost", "persons"])
 def test_a_faulty_table_does_not_hide_the_faults_of_others(town, broken):
     town.write(marginals=f"zone,{HEADER}\nz1,10,4,6,0\nz1,1,1,0,0", lost="zone,n\nz1,1")

@@ -2,20 +2,25 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, pairwise
 
 from psycopg import sql
 
 from popsyn_db._columns import TRUTHS, Column
+from popsyn_db._db.queries import Connection
 from popsyn_db._errors import InputError
 from popsyn_db._findings import Findings
 from popsyn_db._plan.controls.ranges import Range, read_range, read_ranges
 from popsyn_db._plan.ids import natural_order
-from popsyn_db._plan.marginals.strays import TOTALS
+from popsyn_db._plan.marginals.tables import MarginalTable
+from popsyn_db._plan.totals.cells import suspect_labels
+from popsyn_db._plan.totals.labels import Kind
+from popsyn_db._plan.totals.names import folded, is_total_word
+from popsyn_db._plan.totals.settling import listed, settle
 from popsyn_db._project.expression import Expression
 
 # Where the parts of a label may meet: at a sign, or between a letter and a digit, as in m25_34.
@@ -26,8 +31,10 @@ _MAX_SPLITS = 2000
 class NumberAxis:
     """One of a control's `by`, which holds numbers or truths."""
 
-    def __init__(self, text: str, value: Expression) -> None:
-        self.text = text
+    def __init__(
+        self, text: str, value: Expression, occurs: Callable[[sql.Composable], bool]
+    ) -> None:
+        self.text, self._occurs = text, occurs
         self._value = (
             sql.SQL("{}::integer").format(value.sql) if value.type == "boolean" else value.sql
         )
@@ -36,8 +43,22 @@ class NumberAxis:
         return self._range(label) is not None
 
     def tests(self, labels: Collection[str]) -> dict[str, sql.Composable]:
+        return {label: one.test(self._value) for label, one in self.ranges(labels).items()}
+
+    def kinds(self, labels: Collection[str]) -> dict[str, Kind]:
+        """The sample is asked only about the lowest and the highest, where codes for "all" lie."""
+        ranges = self.ranges(labels)
+        kinds = {label: Kind.KNOWN if label in ranges else Kind.UNREADABLE for label in labels}
+        ordered = sorted(ranges, key=lambda label: ranges[label].low)
+        for label in {ordered[0], ordered[-1]} if len(ordered) > 2 else ():
+            one = ranges[label]
+            if one.low == one.high and not self._occurs(one.test(self._value)):
+                kinds[label] = Kind.UNUSED
+        return kinds
+
+    def ranges(self, labels: Collection[str]) -> dict[str, Range]:
         ranges = {label: self._range(label) for label in labels} | read_ranges(labels)
-        return {label: one.test(self._value) for label, one in ranges.items() if one}
+        return {label: one for label, one in ranges.items() if one}
 
     @staticmethod
     def _range(label: str) -> Range | None:
@@ -90,6 +111,21 @@ class TextAxis:
             one for one in self.values if truth is not None and TRUTHS.get(folded(one)) == truth
         ]
 
+    def kinds(self, labels: Collection[str]) -> dict[str, Kind]:
+        matches = self.matches(labels)
+        taken = {value for values in matches.values() for value in values}
+        stranger = Kind.SPARE if len(taken) == len(self.values) else Kind.UNKNOWN
+        return {label: Kind.KNOWN if values else stranger for label, values in matches.items()}
+
+    def ranges(self, labels: Collection[str]) -> dict[str, Range]:
+        """Without those that the sample has as values: no narrower labels count such records."""
+        ranges = {label: one for label in labels if (one := read_range(label))}
+        return {
+            label: one
+            for label, one in ranges.items()
+            if one not in self._alike or len(self._within(label)) <= len(self._alike[one])
+        }
+
     def _within(self, label: str) -> list[str]:
         whole = read_range(label)
         if whole is None or whole.low == whole.high:
@@ -100,10 +136,6 @@ class TextAxis:
 Axis = NumberAxis | TextAxis
 
 
-def folded(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).strip().casefold()
-
-
 def _loose(label: str) -> Range | str:
     return read_range(label) or re.sub(r"[\s_]+", " ", folded(label))
 
@@ -111,29 +143,20 @@ def _loose(label: str) -> Range | str:
 @dataclass(frozen=True)
 class By:
     key: str  # of the control
-    file: str  # of its marginals
+    marginals: MarginalTable
     axes: Sequence[Axis]
+    conn: Connection
+
+    @property
+    def file(self) -> str:
+        return self.marginals.file
 
     def cells(
-        self, columns: Sequence[Column], prefix: str, totals: Collection[Column], findings: Findings
+        self, prefix: str, totals: Collection[Column], findings: Findings
     ) -> list[tuple[str, sql.Composable, Column]]:
         """Each cell's label, test and target. `totals` are what other controls take as such."""
-        parts, sums = {}, []
-        labelled = self._labelled(columns, prefix)
-        for label, column in labelled.items():
-            is_named_total = column in totals and not self._is_known(label)
-            if (
-                is_named_total
-                or self._is_total([label])
-                or self._is_total(self._split(label, column))
-            ):
-                sums.append(column.header)
-            else:
-                parts[label] = self._split(label, column)
-        message = (
-            f"{self.key}: these labels of {self.file} are totals, so they are none of its cells."
-        )
-        findings.add("note", "categories", message, len(sums), map(repr, sums))
+        labelled = self._labelled(self.marginals.label_columns, prefix)
+        parts, sums = self._without_totals(labelled, totals, findings)
         if not parts:
             raise InputError(
                 f"{self.key}.prefix: no column or category of {self.file}"
@@ -157,6 +180,65 @@ class By:
             )
         return cells
 
+    def _without_totals(
+        self, labelled: dict[str, Column], totals: Collection[Column], findings: Findings
+    ) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+        """The parts of the labels that are cells, and the labels that are totals by their name."""
+        parts: dict[str, tuple[str, ...]] = {}
+        whole: dict[str, Kind] = {}
+        for label, column in labelled.items():
+            split = self._best_split(label)
+            if (
+                {folded(label), folded(column.header)} & self._listed
+                or (column in totals and not self._is_known(label))
+                or self._is_total(self.axes[0], label)
+            ):
+                whole[label] = Kind.TOTAL
+            elif split:
+                parts[label] = split
+            else:
+                whole[label] = Kind.UNREADABLE
+        sums = [label for label, kind in whole.items() if kind is Kind.TOTAL]
+        sums += [k for k, split in parts.items() if any(map(self._is_total, self.axes, split))]
+        message = (
+            f"{self.key}: these labels of {self.file} are totals, so they are none of its cells."
+        )
+        findings.add(
+            "note", "categories", message, len(sums), (repr(labelled[k].header) for k in sums)
+        )
+        gone = {*sums, *self._repeats(labelled, parts, whole, findings)}
+        return {k: self._split(k, column) for k, column in labelled.items() if k not in gone}, sums
+
+    def _repeats(
+        self,
+        labelled: dict[str, Column],
+        parts: dict[str, tuple[str, ...]],
+        whole: dict[str, Kind],
+        findings: Findings,
+    ) -> list[str]:
+        """The labels whose numbers show that they count again what other labels count."""
+        table, kinds, ranges = self.marginals, [], []
+        if table.spec.totals == () or not parts:
+            return []
+        for axis, labels in zip(self.axes, zip(*parts.values(), strict=True), strict=True):
+            named = {label for label in labels if self._is_total(axis, label)}
+            kinds.append(axis.kinds({*labels} - named) | dict.fromkeys(named, Kind.TOTAL))
+            ranges.append(axis.ranges({*labels} - named))
+        found = suspect_labels(
+            parts,
+            kinds,
+            ranges,
+            whole,
+            lambda labels: table.counts(self.conn, [labelled[label] for label in labels]),
+        )
+        suspects = list(dict.fromkeys(found.values()))
+        settled = set(settle(suspects, table.spec.totals, table.key, self.file, "label", findings))
+        return [label for label, suspect in found.items() if suspect in settled]
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return set(map(folded, listed(self.marginals.spec.totals)))
+
     @property
     def _named(self) -> str:
         return " and ".join(axis.text for axis in self.axes)
@@ -178,17 +260,25 @@ class By:
     def _is_known(self, label: str) -> bool:
         return any(self._known(parts) == len(self.axes) for _, parts in self._splits(label))
 
-    def _is_total(self, parts: Sequence[str]) -> bool:
-        return any(
-            folded(part).rstrip(":") in TOTALS and not axis.knows(part)
-            for axis, part in zip(self.axes, parts, strict=False)
-        )
+    def _is_total(self, axis: Axis, part: str) -> bool:
+        return folded(part) in self._listed or (is_total_word(part) and not axis.knows(part))
+
+    def _unknown(self, parts: Sequence[str]) -> list[Axis]:
+        pairs = zip(self.axes, parts, strict=True)
+        return [a for a, part in pairs if not a.knows(part) and not self._is_total(a, part)]
 
     def _known(self, parts: Sequence[str]) -> int:
         """How many parts make sense, or -1 if one is no number and must be."""
-        pairs = list(zip(self.axes, parts, strict=True))
-        unknown = [a for a, part in pairs if not a.knows(part) and folded(part) not in TOTALS]
-        return -1 if any(isinstance(a, NumberAxis) for a in unknown) else len(pairs) - len(unknown)
+        unknown = self._unknown(parts)
+        return -1 if any(isinstance(a, NumberAxis) for a in unknown) else len(parts) - len(unknown)
+
+    def _best_split(self, label: str) -> tuple[str, ...]:
+        """As `_split`, but any part may be a total that is yet to be found. () if there is none."""
+        ranked = (
+            ((self._known(parts), -len(self._unknown(parts)), clarity), parts)
+            for clarity, parts in self._splits(label)
+        )
+        return max(ranked, default=((), ()))[1]
 
     def _splits(self, label: str) -> Iterator[tuple[int, tuple[str, ...]]]:
         """Each way to cut the label into a part for each axis, and how clear its joints are."""

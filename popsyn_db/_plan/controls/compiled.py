@@ -7,7 +7,7 @@ from typing import Literal
 from psycopg import sql
 
 from popsyn_db._columns import find_column
-from popsyn_db._db.queries import execute, query
+from popsyn_db._db.queries import execute, query, scalar
 from popsyn_db._findings import Findings
 from popsyn_db._plan.controls.by import Axis, By, NumberAxis, TextAxis
 from popsyn_db._plan.inputs import Inputs
@@ -108,7 +108,8 @@ class _Compiler:
                     )
 
     def _cells_by(self, findings: Findings) -> list[Cell]:
-        by = By(f"controls.{self.name}", self.marginals.file, [*map(self._axis, self.spec.by)])
+        axes = [*map(self._axis, self.spec.by)]
+        by = By(f"controls.{self.name}", self.marginals, axes, self.inputs.conn)
         totals = {
             control.total.strip().casefold()
             for control in self.inputs.project.controls.values()
@@ -116,13 +117,11 @@ class _Compiler:
         }
         columns = self.marginals.label_columns
         named = [column for column in columns if column.header.casefold() in totals]
-        found = by.cells(columns, self.spec.prefix or "", named, findings)
+        found = by.cells(self.spec.prefix or "", named, findings)
         return [Cell(label, test, whole_column(column)) for label, test, column in found]
 
     def _axis(self, text: str) -> Axis:
         value = self._on_record(text, "by", "any")
-        if value.type != "text":
-            return NumberAxis(text, value)
         table = self.sample.table("persons" if self.is_of_members else "households")
         rows: sql.Composable = table
         further = [c for c in self.sample.further_person_columns if c in value.columns]
@@ -135,7 +134,12 @@ class _Compiler:
                     [sql.SQL("h.*"), *(sql.Identifier("p", c.name) for c in further)]
                 ),
             )
-        found = execute(self.inputs.conn, "shapes.values", value=value.sql, table=rows)
+        conn = self.inputs.conn
+        if value.type != "text":
+            return NumberAxis(
+                text, value, lambda test: scalar(conn, "shapes.any_match", test=test, table=rows)
+            )
+        found = execute(conn, "shapes.values", value=value.sql, table=rows)
         return TextAxis(text, value, [row.value for row in found])
 
     def _key(self, key: str) -> str:

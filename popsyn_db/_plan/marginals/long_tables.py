@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from psycopg import sql
@@ -10,17 +10,21 @@ from psycopg import sql
 from popsyn_db._columns import Column, find_column
 from popsyn_db._db.queries import Connection, execute, query
 from popsyn_db._errors import InputError
-from popsyn_db._findings import Findings, counted
-from popsyn_db._plan.controls.by import folded
+from popsyn_db._findings import Finding, Findings, counted
 from popsyn_db._plan.ids import id_sql, natural_order
 from popsyn_db._plan.marginals.strays import id_columns
 from popsyn_db._plan.records import Records, column_list, number_column
+from popsyn_db._plan.totals.evidence import LARGEST, common_step, tolerance
+from popsyn_db._plan.totals.names import folded
 from popsyn_db._project import model
 from popsyn_db.core._problem import Floats, Ints
 
 MAX_LABELS = 10_000
 MAX_PAIRS = 100_000_000  # of geography and label; each takes 16 bytes
 _ENTRY = np.dtype([("line", ">i4"), ("label", ">i4"), ("count", ">f8")])
+
+
+_Geographies = list[tuple[int, str]]
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class LongTable:
     label: sql.Composable
     place_of: dict[str, int]  # for each spelling of a label, its place in `columns`
     columns: tuple[Column, ...]  # one for each label. They are in no table, so may be many
+    _kept: list[tuple[_Geographies, Pivot, list[Finding]]] = field(default_factory=list)
 
     @classmethod
     def of(cls, conn: Connection, spec: model.Marginals, records: Records, key: str) -> "LongTable":
@@ -64,8 +69,16 @@ class LongTable:
         ]
         return cls(key, spec, records, label, place_of, tuple(columns))
 
-    def read(self, conn: Connection, findings: Findings) -> tuple[list[tuple[int, str]], Pivot]:
-        """Each geography's first row and id, and the counts."""
+    def read(self, conn: Connection, findings: Findings) -> tuple[_Geographies, Pivot]:
+        """Each geography's first row and id, and the counts. The table is read only once."""
+        if not self._kept:
+            found = Findings()
+            self._kept.append((*self._read(conn, found), list(found)))
+        [(geographies, pivot, earlier)] = self._kept
+        findings.extend(earlier)
+        return geographies, pivot
+
+    def _read(self, conn: Connection, findings: Findings) -> tuple[_Geographies, Pivot]:
         records, spec = self.records, self.spec
         column = find_column(records.columns, str(spec.count), records.file, f"{self.key}.count")
         grouped = query(
@@ -90,7 +103,12 @@ class LongTable:
         has_id = np.array([row.id is not None for row in rows], np.bool_)
         is_whole = has_id[place] & (entries["label"] >= 0)
         # Without a count, such a row is a heading or a footnote.
-        loose = np.sort(entries["line"][~is_whole & ~np.isnan(entries["count"])])
+        is_loose = ~is_whole & ~np.isnan(entries["count"])
+        loose = np.sort(entries["line"][is_loose])
+        if len(loose) and spec.totals != () and _are_sums(entries[is_loose], entries[is_whole]):
+            message = f"{records.file}: left out rows without a label that add up their neighbours."
+            findings.add("note", "totals", message, len(loose), (f"row {n}" for n in loose))
+            loose = loose[:0]
         findings.add(
             "error",
             "ids",
@@ -113,7 +131,7 @@ class LongTable:
     def _report_repeats(
         self,
         conn: Connection,
-        geographies: list[tuple[int, str]],
+        geographies: _Geographies,
         place: Ints,
         entries: np.ndarray,
         findings: Findings,
@@ -165,6 +183,25 @@ class LongTable:
         )
         cells = zip(further, one.cells, other.cells, strict=True)
         return next(((column.header, a or b) for column, a, b in cells if a != b), None)
+
+
+def _are_sums(loose: np.ndarray, whole: np.ndarray) -> bool:
+    """Whether each loose count is the sum of the rows just above it, or just below."""
+    whole = np.sort(whole, order="line")
+    before = np.append(0, np.cumsum(np.nan_to_num(whole["count"]).clip(0, LARGEST)))
+    at, counts = np.searchsorted(whole["line"], loose["line"]), loose["count"].astype(np.float64)
+    # A run starts where another ends, or at an end of the table.
+    ends = np.union1d(at, [0, len(whole)])
+    is_sum = np.zeros(len(loose), np.bool_)
+    for wanted in (before[at] - counts, before[at] + counts):
+        after = np.searchsorted(before[ends], wanted).clip(1, len(ends) - 1)
+        for end in (ends[after - 1], ends[after]) if len(ends) > 1 else ():
+            rows = abs(at - end)
+            most = np.minimum(tolerance(counts, rows, common_step(before)), counts / 10)
+            is_sum |= (abs(before[end] - wanted) <= most) & (
+                (rows > 1) | (counts == abs(before[at] - before[end]))
+            )
+    return bool(is_sum.all())
 
 
 def refuse_if_long(conn: Connection, spec: model.Marginals, records: Records, key: str) -> None:

@@ -1,7 +1,7 @@
 """Reading the marginals as given: for each control, a number for each geography and cell."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +13,9 @@ from popsyn_db._plan.controls.compiled import CompiledControl
 from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.overrides import overrides_of, read_overridden
-from popsyn_db._plan.marginals.strays import sum_among
 from popsyn_db._plan.marginals.tables import MarginalTable, Numbers
+from popsyn_db._plan.totals.rows import MAX_COLUMNS, find_totals
+from popsyn_db._plan.totals.settling import row_suspect, settle
 from popsyn_db._plan.zones import Level, Zones
 from popsyn_db.core._problem import Floats, Ints
 
@@ -55,19 +56,15 @@ def _by_control(
     controls: list[CompiledControl],
     findings: Findings,
 ) -> dict[str, Floats]:
+    numbers = _without(numbers, zones.totals.lines.get(table.key, ()))
     if table.spec.id:
         row_of = _rows_of_geographies(numbers.rows, level, (zones.file, table.file), findings)
     else:
+        is_as_listed = level is zones.levels[0] and len(numbers.rows) == len(zones.listed)
+        if len(numbers.rows) > len(level.ids) and not is_as_listed:
+            numbers = _without_spare_totals(numbers, table, len(level.ids), findings)
         row_of = _rows_in_order([line for line, _ in numbers.rows], table, zones, level)
     values = np.vstack([numbers.values, np.full(numbers.values.shape[1], np.nan)])[row_of]
-    if (whole := sum_among(values)) is not None:
-        findings.add(
-            "warning",
-            "totals",
-            f"{table.file}: the numbers of {level.describe(whole)}, in row "
-            f"{numbers.rows[row_of[whole]][0]}, are the sum of all the others. If that is a row of "
-            f"totals, remove it from {zones.file} or leave it out by `where`.",
-        )
     given, first = {}, 0
     for control in controls:
         span = slice(first, first := first + len(control.cells))
@@ -76,6 +73,28 @@ def _by_control(
             lines = numbers.lines[row_of, span]
             _report_negatives(given[control.name], lines, level, control, table.file, findings)
     return given
+
+
+def _without(numbers: Numbers, lines: Collection[int]) -> Numbers:
+    if not lines:
+        return numbers
+    kept = [place for place, (line, _) in enumerate(numbers.rows) if line not in lines]
+    return Numbers([numbers.rows[p] for p in kept], numbers.values[kept], numbers.lines[kept])
+
+
+def _without_spare_totals(
+    numbers: Numbers, table: MarginalTable, wanted: int, findings: Findings
+) -> Numbers:
+    """A table without ids has rows to spare. If just so many are sums, that settles it."""
+    values, rows = numbers.values[:, :MAX_COLUMNS], numbers.rows
+    if not values.size or table.spec.totals == ():
+        return numbers
+    found = find_totals(values, np.ones(values.shape[1], np.bool_), [None] * len(rows), prior=1)
+    if len(rows) - len(found) != wanted:
+        return numbers
+    suspects = [row_suspect(rows[place][0], None, np.inf) for place in found]
+    settle(suspects, None, table.key, table.file, "row", findings)
+    return _without(numbers, {rows[place][0] for place in found})
 
 
 def _rows_in_order(lines: list[int], table: MarginalTable, zones: Zones, level: Level) -> Ints:

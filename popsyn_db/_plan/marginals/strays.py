@@ -1,24 +1,23 @@
 """Rows left out of zones and marginals: repeated headers, totals, and blanks in `where`."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-import numpy as np
 from psycopg import sql
 
 from popsyn_db._columns import Column
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._findings import Findings
 from popsyn_db._load.table import Loaded
+from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.mentions import text_columns
 from popsyn_db._plan.records import Records
+from popsyn_db._plan.totals.names import WORDS, folded
+from popsyn_db._plan.totals.settling import is_listed, listed, report_unknown
 from popsyn_db._project import model
 from popsyn_db._project.expression import compile_expression
-from popsyn_db.core._problem import Floats
 
-TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "all", "totaal", "totale", "gesamt")
 _HEADERS_COMPARED = 20
-_FEWEST_PARTS = 3  # one of three zones is often as large as the other two
 
 
 def without_strays(
@@ -26,6 +25,7 @@ def without_strays(
     spec: model.Zones | model.Marginals,
     loaded: Loaded,
     records: Records,
+    key: str,
     findings: Findings,
 ) -> Records:
     """`records` has "Kept". Strays that `where` leaves out anyway get no warning."""
@@ -41,9 +41,42 @@ def without_strays(
         mend = "" if is_header else " If one is a place, give it another id."
         message = f"{loaded.label}: left out rows that {what}.{mend}"
         findings.add("warning", "ids", message, len(rows), rows)
-    if not found:
+    named = _listed_rows(conn, spec, records, key, findings)
+    # The zones' own go later, once the rows of marginals have been paired with them.
+    lines = {row.line for row in found} | (named if isinstance(spec, model.Marginals) else set())
+    return without_lines(records, lines)
+
+
+def _listed_rows(
+    conn: Connection,
+    spec: model.Zones | model.Marginals,
+    records: Records,
+    key: str,
+    findings: Findings,
+) -> set[int]:
+    """The rows that `totals` names. In marginals it may also name labels, or parts of them."""
+    if not (names := listed(spec.totals)):
+        return set()
+    ids = id_sql(spec.id, records.columns, records.file, f"{key}.id")
+    rows = execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
+    rows = [(line, one) for line, one in rows if is_listed(line, one, names)]
+    known = {name for line, one in rows for name in (one, f"row {line}")}
+    labels = [column.header for column in records.columns if isinstance(spec, model.Marginals)]
+    if isinstance(spec, model.Marginals) and spec.category:
+        label = id_sql(spec.category, records.columns, records.file, f"{key}.category", joint=":")
+        labels = [one for (one,) in execute(conn, "shapes.values", value=label, table=records.rows)]
+    text = "\n".join(map(folded, labels))
+    unknown = (name for name in names if name not in known and folded(name) not in text)
+    report_unknown(key, records.file, unknown, findings)
+    # Where ids and labels are both codes, a name that is a label is no id.
+    own = set(map(folded, labels))
+    return {line for line, one in rows if f"row {line}" in names or folded(one) not in own}
+
+
+def without_lines(records: Records, lines: Collection[int]) -> Records:
+    if not lines:
         return records
-    return filtered(records, sql.SQL("_row <> all({})").format([row.line for row in found]))
+    return filtered(records, sql.SQL("_row <> all({}::integer[])").format(sorted(lines)))
 
 
 def report_undecided(
@@ -110,16 +143,7 @@ def id_columns(spec: model.Zones | model.Marginals, columns: Sequence[Column]) -
 
 
 def _names_totals(columns: Iterable[Column]) -> sql.Composable:
-    words = [*TOTALS, *(f"{word}:" for word in TOTALS)]
+    words = [*WORDS, *(f"{word}:" for word in WORDS)]
     test = sql.SQL('lower({} collate "C") = any({})')
     tests = [test.format(sql.Identifier(column.name), words) for column in columns]
     return sql.SQL("({})").format(sql.SQL(" or ").join([sql.Literal(False), *tests]))
-
-
-def sum_among(numbers: Floats) -> int | None:
-    """The row that is the sum of all the others in every column, whatever it is called."""
-    numbers = np.nan_to_num(numbers)
-    if numbers.any(axis=1).sum() <= _FEWEST_PARTS:
-        return None
-    row = int(np.abs(numbers).sum(axis=1).argmax())
-    return row if np.allclose(2 * numbers[row], numbers.sum(axis=0), rtol=1e-6) else None

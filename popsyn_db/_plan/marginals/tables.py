@@ -15,6 +15,7 @@ from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.marginals.long_tables import LongTable, Pivot, refuse_if_long
 from popsyn_db._plan.marginals.strays import filtered, id_columns, report_undecided, without_strays
 from popsyn_db._plan.numbers.in_tables import check_table
+from popsyn_db._plan.pivots import filled_down, label_names
 from popsyn_db._plan.records import Records, as_loaded, derived, number_column
 from popsyn_db._project import model
 from popsyn_db._project.expression import Expression, as_number
@@ -64,9 +65,20 @@ class MarginalTable:
         rows = execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
         for column in dict.fromkeys(c for t in targets for c in t.columns if c.type == "text"):
             number_column(conn, records, column, findings)
-        values = _evaluated(conn, records.rows, targets, len(rows))
+        values = read_numbers(conn, records.rows, targets, len(rows))
         lines = np.array([row.line for row in rows], np.int64)
         return Numbers(rows, values, np.broadcast_to(lines[:, None], values.shape))
+
+    def counts(self, conn: Connection, columns: Sequence[Column]) -> tuple[Floats, Ints]:
+        """Geographies × columns, and each column's place in the file. Faults are left to `read`."""
+        numbers = self.read(conn, [*map(whole_column, columns)], Findings())
+        if not self.long:
+            place = {column: number for number, column in enumerate(self.columns)}
+            return numbers.values, np.array([place[column] for column in columns], np.int64)
+        # The geography that has the most labels shows their order best.
+        lines = numbers.lines[np.argsort(-np.count_nonzero(numbers.lines, axis=1), kind="stable")]
+        firsts = lines[(lines > 0).argmax(axis=0), np.arange(len(columns))] if len(lines) else []
+        return numbers.values, np.array(firsts if len(lines) else range(len(columns)), np.int64)
 
     def _from_pivot(
         self,
@@ -107,7 +119,7 @@ class MarginalTable:
                 values[:, number] = numbers.values[:, used[0]]
             else:
                 table = self._as_table(target.columns, numbers.values[:, used])
-                values[:, number] = _evaluated(conn, table, [target], len(values))[:, 0]
+                values[:, number] = read_numbers(conn, table, [target], len(values))[:, 0]
         return Numbers(numbers.rows, values, lines)
 
     def _as_table(self, columns: Sequence[Column], counts: Floats) -> sql.Composable:
@@ -129,7 +141,9 @@ class MarginalTable:
 def open_marginals(
     conn: Connection, spec: model.Marginals, loaded: Loaded, key: str, findings: Findings
 ) -> MarginalTable:
-    records = without_strays(conn, spec, loaded, derived(spec, as_loaded(loaded), key), findings)
+    records = as_loaded(loaded)
+    records = filled_down(conn, records, label_names(spec, records), findings)
+    records = without_strays(conn, spec, loaded, derived(spec, records, key), key, findings)
     check_table(conn, spec, loaded, records, key, findings)
     report_undecided(conn, spec, records, key, findings)
     records = filtered(records, sql.Identifier("Kept"))
@@ -146,7 +160,7 @@ def whole_column(column: Column) -> Expression:
     return Expression(sql=sql.Identifier(column.name), type=column.type, columns=(column,))
 
 
-def _evaluated(
+def read_numbers(
     conn: Connection, table: sql.Composable, targets: Sequence[Expression], rows: int
 ) -> Floats:
     """Rows × targets, in the order of `_row`."""

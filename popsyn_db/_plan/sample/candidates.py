@@ -3,6 +3,7 @@
 A resident, and a person in a sample of persons alone, is a household of one.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from psycopg import sql
@@ -12,7 +13,9 @@ from popsyn_db._db.queries import Connection, query
 from popsyn_db._findings import Findings
 from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.inputs import Inputs
+from popsyn_db._plan.marginals.strays import without_lines
 from popsyn_db._plan.numbers.in_tables import check_households, check_table
+from popsyn_db._plan.pivots import filled_down
 from popsyn_db._plan.records import Records, as_loaded, derived, number_column
 from popsyn_db._project import model
 from popsyn_db._project.expression import compile_expression
@@ -27,6 +30,7 @@ class Members:
     """The persons of households, each with its household's `_id`."""
 
     records: Records
+    number: sql.Composable | None  # a person's place in the household, if a column gives it
     order: sql.Composable  # within a household
     sums: dict[Column, sql.Composable]  # a household's new column, and what a person adds to it
 
@@ -50,25 +54,38 @@ def members_of(inputs: Inputs) -> Members | None:
         sums[column], taken = value.sql, taken.adding({column.name: sql.NULL}, column)
     return Members(
         records.adding({"_id": id_sql(spec.household, columns, file, "persons.household")}),
+        sql.Identifier(named[0]) if named else None,
         sql.SQL(", ").join(sql.Identifier("p", name) for name in (*named, "_row")),
         sums,
     )
 
 
 def households_of(
-    conn: Connection, inputs: Inputs, members: Members | None, findings: Findings, *, linked: bool
+    conn: Connection,
+    inputs: Inputs,
+    members: Members | None,
+    findings: Findings,
+    *,
+    linked: bool,
+    without: Collection[int] = (),
 ) -> Records:
-    """With the columns in `_OURS`. Sums over persons are null until the persons are `linked`."""
+    """With the columns in `_OURS`. Sums over persons are null until the persons are `linked`.
+
+    The rows `without` are left out. Those of a file of residents are negative.
+    """
     project, residents = inputs.project, inputs.project.group_quarters
     key = "households" if project.households else "persons"
     spec = project.households or project.persons
     assert spec is not None
     records = as_loaded(inputs.tables[key])
+    if spec.count is not None:
+        variables = {c.header.casefold() for c in records.columns} - {spec.count.casefold()}
+        records = filled_down(conn, records, variables, findings)
     for number, column in enumerate(members.sums if members else ()):
         value = query("sample.sum_of_row", number=number + 1) if linked else sql.NULL
         typed = sql.SQL("{}::{}").format(value, sql.SQL(column.type))
         records = records.adding({column.name: typed}, column)
-    records = derived(spec, records, key)
+    records = without_lines(derived(spec, records, key), without)
     weight = _weight(conn, spec, records, key, findings)
     is_resident: sql.Composable = sql.Literal(False)
     if residents and not residents.is_given:
@@ -86,6 +103,7 @@ def households_of(
         return records
     key = "group_quarters"
     others = derived(residents, as_loaded(inputs.tables[key]), key)
+    others = without_lines(others, [-line for line in without])
     if linked:
         check_table(conn, residents, inputs.tables[key], others, key, findings)
     weight = _weight(conn, residents, others, key, findings)

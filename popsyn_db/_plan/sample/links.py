@@ -8,6 +8,7 @@ from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.records import Records
 from popsyn_db._plan.sample.candidates import Members
+from popsyn_db._plan.sample.one_file import choose_heads
 
 _FAULTS: dict[str, tuple[Severity, str]] = {
     "no id": ("error", "{file}: no id in {rows}. Fill it in, or leave them out by `where`."),
@@ -46,11 +47,15 @@ def link_persons(
 
 
 def judge_records(
-    conn: Connection, inputs: Inputs, households: Records, has_members: bool, findings: Findings
+    conn: Connection,
+    inputs: Inputs,
+    households: Records,
+    members: Members | None,
+    findings: Findings,
 ) -> None:
     """Fill the temporary table `judged`, with a finding for each kind of record left out."""
-    execute(conn, "sample.judge", households=households.rows, has_members=has_members)
-    _find_repeated_ids(conn, inputs, households.file, findings)
+    execute(conn, "sample.judge", households=households.rows, has_members=members is not None)
+    _find_repeated_ids(conn, inputs, households, members, findings)
     for found in execute(conn, "sample.faults"):
         if found.fault not in _FAULTS or (found.fault == "no household" and not found.persons):
             continue
@@ -68,11 +73,26 @@ def judge_records(
         findings.add(severity, "records", text, found.rows, examples)
 
 
-def _find_repeated_ids(conn: Connection, inputs: Inputs, file: str, findings: Findings) -> None:
+def _find_repeated_ids(
+    conn: Connection,
+    inputs: Inputs,
+    households: Records,
+    members: Members | None,
+    findings: Findings,
+) -> None:
     # Unfiltered persons of a household that is filtered out would join its namesake.
-    persons = inputs.project.persons
+    persons, file = inputs.project.persons, households.file
     filtered_too = bool(persons and persons.household and persons.where is None)
     repeats = execute(conn, "sample.repeated_ids", filtered_too=filtered_too).fetchall()
+    mend = "Remove the copies or"
+    if repeats and members and inputs.is_one_file("households", "persons"):
+        if choose_heads(conn, inputs, households, members, findings):
+            return
+        mend = (
+            "The file has a row for each person, so pick one row of each household by "
+            'households.where, as in "pernum = 1", and give persons.where any other filter '
+            "that it has. Or"
+        )
 
     def row(line: int) -> str:
         return f"{line}" if line > 0 else f"{-line} of {inputs.file_of('group_quarters')}"
@@ -80,7 +100,7 @@ def _find_repeated_ids(conn: Connection, inputs: Inputs, file: str, findings: Fi
     findings.add(
         "error",
         "ids",
-        f"{file}: household ids are repeated. Remove the copies or, if ids are unique only within "
+        f"{file}: household ids are repeated. {mend}, if ids are unique only within "
         'a state, a year or a file, name a second column too: id = ["ST", "SERIALNO"].',
         repeats[0].ids if repeats else 0,
         (f"{one.id!r} in rows {row(one.lines[0])} and {row(one.lines[1])}" for one in repeats),

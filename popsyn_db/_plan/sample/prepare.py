@@ -11,13 +11,16 @@ from popsyn_db._errors import InputError
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._plan.inputs import Inputs
-from popsyn_db._plan.marginals.strays import filtered
+from popsyn_db._plan.marginals.strays import filtered, without_lines
 from popsyn_db._plan.numbers.in_tables import check_members
 from popsyn_db._plan.records import Records, as_loaded, column_list, derived
 from popsyn_db._plan.sample.candidates import Members, households_of, members_of
 from popsyn_db._plan.sample.links import judge_records, link_persons
 from popsyn_db._plan.sample.stored import Sample, describe_column
+from popsyn_db._plan.totals.sample_rows import find_sums
 
+# Raise this when the same tables and keys would give another sample.
+_RULES_VERSION = 2
 _OWN_COMMENTS = {
     "households": {
         "_record": "The household's number in this sample, from 1.",
@@ -38,6 +41,7 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
     """Faulty records are reported and left out, so that the checks of the rest can go on."""
     project, keys = inputs.project, ("households", "persons", "group_quarters")
     key = fingerprint(
+        _RULES_VERSION,
         project.model_dump(include=set(keys), exclude_defaults=True),
         [inputs.tables[one].fingerprint for one in keys if one in inputs.tables],
     )
@@ -55,9 +59,10 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         link_persons(conn, households, None, findings)
     else:
         unlinked = households_of(conn, inputs, members, Findings(), linked=False)
-        link_persons(conn, unlinked, members, findings)
-        households = households_of(conn, inputs, members, findings, linked=True)
-    judge_records(conn, inputs, households, members is not None, findings)
+        sums = find_sums(conn, inputs, unlinked, findings)
+        link_persons(conn, without_lines(unlinked, sums), members, findings)
+        households = households_of(conn, inputs, members, findings, linked=True, without=sums)
+    judge_records(conn, inputs, households, members, findings)
     if members:
         check_members(conn, inputs.project, inputs.tables["persons"], members.records, findings)
 
@@ -109,9 +114,15 @@ def _filled_cells(conn: Connection, inputs: Inputs, findings: Findings) -> Recor
     project = inputs.project.model_copy(
         update={key: spec.model_copy(update={"weight": spec.count})}
     )
-    cells = households_of(conn, replace(inputs, project=project), None, findings, linked=True)
-    cells = filtered(cells, sql.SQL("_weight is distinct from 0"))
-    return replace(cells, columns=tuple(c for c in cells.columns if c.name != count.name))
+    inputs = replace(inputs, project=project)
+
+    def filled(cells: Records) -> Records:
+        cells = filtered(cells, sql.SQL("_weight is distinct from 0"))
+        return replace(cells, columns=tuple(c for c in cells.columns if c.name != count.name))
+
+    every = filled(households_of(conn, inputs, None, Findings(), linked=False))
+    sums = find_sums(conn, inputs, every, findings)
+    return filled(households_of(conn, inputs, None, findings, linked=True, without=sums))
 
 
 def _create_persons(

@@ -78,10 +78,6 @@ def test_other_code_pages_are_guessed_aloud(load, rows, encoding, name):
     assert encoding in loaded.notes[0]
 
 
-def test_a_row_of_totals_is_pointed_out(load):
-    assert "line 5 looks like a row of totals" in load(CLEAN + "Total,,1212,\n").notes[0]
-
-
 def test_keys_overrule_every_guess(load, rows):
     content = "zone!n\nx!y\nzone!n\n#1!1.234\né!2\n".encode("cp850")
     keys = {"encoding": "cp850", "delimiter": "!", "decimal": ",", "header_row": 3}

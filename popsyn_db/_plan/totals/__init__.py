@@ -1,0 +1,1 @@
+"""Totals and subtotals among rows and labels, which would count people twice."""
