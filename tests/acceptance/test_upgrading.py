@@ -22,6 +22,7 @@ PROJECTS = {
     "indexed": 'publish = "tables"',
     "survey": "draw = false",
     "step": 'repopulate = { mode = "add", run = "town@1", zones = ["z1"] }',
+    "own_step": 'repopulate = { mode = "add", zones = ["z4"] }',
     "later_step": 'repopulate = { mode = "add", run = "step", zones = ["z2", "z3"] }',
     "nightly": 'marginals.census = { file = "nightly.csv" }',
 }
@@ -92,8 +93,9 @@ def roles(server_url, old_town):
 def fill(old, town, roles):
     work = "worker --until-idle"
     old.each(
-        *("submit popsyn.toml", "submit indexed.toml", "submit survey.toml", work),
-        *("submit popsyn.toml --seed 1", "submit step.toml", work),
+        *("submit popsyn.toml", "submit indexed.toml", "submit survey.toml"),
+        *("submit popsyn.toml --name own_step", work),
+        *("submit popsyn.toml --seed 1", "submit step.toml", "submit own_step.toml", work),
         *("submit popsyn.toml --seed 2", work, "versions pin town@1"),
         *(f"db grant --{kind} {name}" for kind, name in roles.items()),
         "schedule add nightly.toml @yearly",
@@ -141,12 +143,13 @@ def test_a_database_of_an_earlier_release_goes_on_working(release, old_town, rol
         *("status", "compare town@1 town@2 step survey", "report town@1 step --to fit.html"),
         *("report survey --to survey.html", "export town@2 --to out", "versions publish town@1"),
         *("submit later_step.toml", "submit popsyn.toml --name unfinished --seed 3"),
-        "submit popsyn.toml --name twin",
+        *("submit popsyn.toml --name twin", "submit own_step.toml"),
         *(f"submit {name}.toml --seed 4" for name in ("indexed", "survey")),
     )
     assert "size" in (town.folder / "fit.html").read_text(encoding="utf-8")
     assert len((town.folder / "out" / "households.csv").read_text().splitlines()) == 1 + 10 * ZONES
     assert state(town, "town") == ["published", "finished", "finished"]
+    assert state(town, "own_step") == ["finished", "published"]  # the step is not taken twice
 
     # The earlier roles do the work and read its results.
     town.write(marginals=many_zones(ZONES, 10, 7, 3, 0)["marginals"])
@@ -163,8 +166,11 @@ def test_a_database_of_an_earlier_release_goes_on_working(release, old_town, rol
     # The twin has the inputs and seed of town@1, yet copies none of its units.
     assert town.value("select units_reused from popsyn.status where run = 'twin'") == 0
 
-    town.write(nightly=many_zones(ZONES, 6, 3, 3, 0)["marginals"])
+    town.conn.execute("update popsyn.schedules set outcome = null")
     with running(new, "worker"):
+        wait_until(lambda: town.value("select outcome from popsyn.schedules") == "unchanged")
+        assert state(town, "nightly") == ["published"]
+        town.write(nightly=many_zones(ZONES, 6, 3, 3, 0)["marginals"])
         wait_until(lambda: town.value("select count(*) from nightly.households") == 6 * ZONES)
     assert town.value("select release from popsyn.versions order by id desc limit 1") == RELEASE
 

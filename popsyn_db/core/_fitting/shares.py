@@ -65,7 +65,9 @@ def _fitted(areas: Sequence[Problem], cut: "Pieces") -> Floats:
     ]
     fitted = np.empty((len(region.totals), region.profiles.shape[1]))
     for area, own, fit in zip(areas, pieces_of, fit_entropy(coarse), strict=True):
-        fitted[own] = fit.weights @ area.counts
+        # To the last digit, since a sum's offset multiplies what is left of a total's miss.
+        to_totals = region.totals[own] / fit.weights.sum(axis=1).clip(1e-300)
+        fitted[own] = fit.weights @ area.counts * to_totals[:, None]
     return fitted
 
 
