@@ -1,6 +1,7 @@
 """Whether each zone's weights meet its targets and its parents', and if not, why not."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -35,6 +36,7 @@ REASONS: dict[str, str] = {
 _RECORDS, _SHARE = 0.01, 0.001
 # What a target of millions may lose on top of that, in floating point.
 _RELATIVE = 1e-7
+_LARGEST_MATRIX, _TYPES_A_CELL = 5_000_000, (2, 12)
 
 
 def _tolerance(targets: Floats, households: Totals, units: Floats) -> Floats:
@@ -63,7 +65,7 @@ def why_missed(
 
     explain("conflict", problem.totals == 0)
     if problem.bounds is not None and unexplained.any():
-        unbounded = _least_misses(replace(problem, bounds=None), unexplained)
+        unbounded = _least_misses(replace(problem, bounds=None))
         explain("bounds", result.converged & (unbounded < misses / 2))
     if unexplained.any():
         explain("sample", _is_out_of_reach(problem))
@@ -74,7 +76,8 @@ def why_missed(
             explain("method", _misses(aimed_at, result.weights) == 0)
         if result.copies is not None:  # if they meet the targets, then weights could have too
             explain("iterations", _misses(problem, result.copies.astype(np.float64)) == 0)
-        explain("iterations", _least_misses(problem, unexplained) == 0)
+        if unexplained.any():
+            explain("iterations", _can_be_met(problem, result, unexplained))
     explain("conflict", unexplained)
     return list(reasons)
 
@@ -131,15 +134,40 @@ def _missed_by(problem: Problem, control: Control, reached: Floats, units: Float
     return _by_zone(control, (off / units).sum(axis=1, where=is_missed))
 
 
-def _least_misses(problem: Problem, zones: Bools) -> Floats:
-    """The `_misses` of the best weights, in these zones at least."""
+def _least_misses(problem: Problem) -> Floats:
+    """The `_misses` of the best weights."""
+    return _misses(problem, fit_entropy([problem])[0].weights)
+
+
+def _can_be_met(problem: Problem, result: Result, zones: Bools) -> Bools:
+    """For each of these zones, whether any weights meet its targets. There are no bounds."""
     is_tied = any(control.geography is not None for control in problem.controls)
-    chosen = np.flatnonzero(zones | is_tied)
-    controls = tuple(control.of_zones(chosen) for control in problem.controls)
-    part = replace(problem, totals=problem.totals[chosen], controls=controls)
-    misses = np.zeros(len(zones))
-    misses[chosen] = _misses(part, fit_entropy([part])[0].weights)
-    return misses
+    types, cells = problem.counts.shape
+    if cells * (cells * len(zones) if is_tied else types) > _LARGEST_MATRIX:
+        # Too slow to settle. A fit that has come within a record is likely still closing in.
+        return _misses(problem, result.weights) < 1
+    if is_tied:
+        return _least_misses(problem) == 0
+    from scipy.optimize import nnls  # here, because it is slow to load
+
+    units, weights = record_units([problem]), np.zeros(result.weights.shape)
+    targets = np.full((len(zones), cells), np.nan)
+    for control in problem.controls:
+        targets[:, control.cells] = control.targets
+    wanted = np.column_stack([targets / units, problem.totals])
+    adds = np.vstack([problem.counts.toarray().T / units[:, None], np.ones(types)])
+    favoured = result.weights if result.copies is None else result.weights + result.copies
+    for zone in np.flatnonzero(zones):
+        is_given = ~np.isnan(wanted[zone])
+        # The types that the method favoured often suffice, and a few are much quicker to try.
+        likeliest = np.argsort(-favoured[zone])
+        for tried in (*(likeliest[: few * cells] for few in _TYPES_A_CELL), likeliest):
+            with suppress(RuntimeError):  # it ran out of steps
+                matrix = adds[np.ix_(is_given, tried)]
+                weights[zone, tried], residual = nnls(matrix, wanted[zone, is_given])
+                if residual < _RECORDS * _SHARE:
+                    break
+    return _misses(problem, weights) == 0
 
 
 def _is_out_of_reach(problem: Problem) -> Bools:
