@@ -182,7 +182,7 @@ def _sample_tables(document: Table) -> Iterator[Problem]:
     elif "persons" in document:
         if "household" not in persons:
             yield ("persons", "household"), "is missing"
-        for key in persons.keys() & {"id", "weight", "area"}:
+        for key in persons.keys() & {"id", "weight", "area", "totals"}:
             yield ("persons", key), "is for a sample of persons alone. Those of [households] apply"
     elif "sums" in _table(document, "households"):
         yield ("households", "sums"), "adds up persons, so the project needs a [persons] table"
