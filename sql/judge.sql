@@ -22,14 +22,17 @@ left join {zones} z on f.level = 'zone' and z.zone = f.geography
 group by 1, 2, 3
 order by 1, 2, 3;
 
--- name: sums
--- The controls that add a value, here and in the versions that this one repopulates.
+-- name: kinds
+-- Of the controls here, and in the versions that this one repopulates.
 with recursive steps as (
     select id, base from popsyn.versions where id = {version}
     union all
     select v.id, v.base from popsyn.versions v join steps s on v.id = s.base
 )
-select distinct control from popsyn.cells c join steps s on s.id = c.version_id where is_sum;
+select control, bool_or(is_sum) as is_sum, bool_or(leaves_room) as leaves_room
+from popsyn.cells c
+join steps s on s.id = c.version_id
+group by control;
 
 -- name: reasons
 select why_missed as reason, count(*) as zones

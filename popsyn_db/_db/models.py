@@ -129,6 +129,11 @@ _table(
     _column("level", Integer, "0 for zones, else a subscript in versions.levels."),
     _column("importance", Double, "The control's importance."),
     _column("is_sum", Boolean, "Whether it adds a value, where others count records."),
+    _optional(
+        "leaves_room",
+        Boolean,
+        "Whether its targets leave room for records in no category of its control.",
+    ),
 )
 _table(
     "units",

@@ -36,8 +36,8 @@ class ControlError:
         error: Of result − given.
         of_fractions: The part of `error` where a fraction was given and the whole number drawn is
             next to it.
-        causes: The part of `error` from "scaling", from the "draw", and from each reason why the
-            weights missed. The reason is "fit" where it is not known.
+        causes: The part of `error` from "scaling" or from leaving "room", from the "draw", and
+            from each reason why the weights missed. The reason is "fit" where it is not known.
     """
 
     name: str
@@ -84,7 +84,7 @@ def control_errors(
     conn: Connection, version: int, views: Views, *, is_drawn: bool
 ) -> list[ControlError]:
     """The worst first."""
-    sums = {row.control for row in execute(conn, "judge.sums", version=version)}
+    kinds = {row.control: row for row in execute(conn, "judge.kinds", version=version)}
     reason = sql.SQL("z.why_missed" if views.has_reasons else "null::text")
     rows = execute(
         conn, "judge.controls", fit=views.fit, zones=views.zones, reason=reason
@@ -94,17 +94,18 @@ def control_errors(
     errors = []
     for (name, level), group in groupby(rows, key=lambda row: (row.control, row.level)):
         parts, causes = list(group), Counter[str]()
+        is_sum, scaling = kinds[name].is_sum, "room" if kinds[name].leaves_room else "scaling"
         for part in parts:
             reason_of_fit = part.reason or ("fit" if level == "zone" else commonest)
             # Where no weights can meet all targets, the draw trades one control for another.
             traded = part.beyond_rounding if reason_of_fit in _IMPOSSIBLE else 0
-            causes.update({"scaling": part.by_scaling, reason_of_fit: part.by_fit + traded})
+            causes.update({scaling: part.by_scaling, reason_of_fit: part.by_fit + traded})
             causes.update({"draw": part.by_draw - traded})
         size, error = sum(part.size for part in parts), sum(part.error for part in parts)
-        if name in sums:
+        if is_sum:
             is_exact = error <= _NOTHING_OF_A_SUM * size or (error < NOTHING and size > 1)
         else:
             is_exact = max(part.largest for part in parts) < NOTHING * min(size / 10 or 1, 1)
-        of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and name not in sums)
+        of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
         errors.append(ControlError(name, level, size, error, is_exact, of_fractions, dict(causes)))
     return sorted(errors, key=lambda one: (one.is_exact, -one.avoidable_rate, -one.rate))

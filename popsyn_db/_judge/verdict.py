@@ -17,6 +17,7 @@ _CONTROLS_NAMED = 3
 
 _CAUSES = REASONS | {
     "scaling": "its marginals disagree with their total, and were scaled",
+    "room": "its marginals were scaled to leave room for records in none of its categories",
     "draw": "turning fractional weights into whole records",
     "fit": "the weights do not reach the targets",
 }
@@ -63,15 +64,20 @@ def _miss(conn: Connection, views: Views, control: ControlError) -> str:
     cause = "draw" if control.of_fractions > control.error / 2 else control.cause
     return (
         f"{control.name} is off by {off_by(control.error, control.size)}, most for {label}"
-        f"{cell.level} {cell.geography!r}: {figure(cell.result)} against {figure(cell.given)}. "
+        f"{cell.level} {cell.geography!r}: {_shown(cell.result)} against {_shown(cell.given)}. "
         f"Likely cause: {_CAUSES[cause]}."
     )
 
 
 def off_by(error: float, size: float) -> str:
     if not size:
-        return f"{figure(error)} where it should be 0"
-    return f"{percent(error / size)} ({figure(error)} in {figure(size)})"
+        return f"{_shown(error)} where it should be 0"
+    return f"{percent(error / size)} ({_shown(error)} in {_shown(size)})"
+
+
+def _shown(number: float) -> str:
+    """Weights that add up to 1 need more than two decimals."""
+    return figure(number) if abs(number) >= 1 else f"{round(number, 6):.3g}"
 
 
 def on_copies(most_copied: Sequence[Any], *, is_drawn: bool) -> list[Finding]:
@@ -88,8 +94,8 @@ def on_copies(most_copied: Sequence[Any], *, is_drawn: bool) -> list[Finding]:
         "merging categories, or [bounds]."
     )
     examples = tuple(
-        f"record {row.sample_id!r} stands for {figure(row.copies)}, where its weight suggests "
-        f"{figure(row.expected)}"
+        f"record {row.sample_id!r} stands for {_shown(row.copies)}, where its weight suggests "
+        f"{_shown(row.expected)}"
         for row in far
     )
     is_grave = first.factor >= _VERY_FAR and first.share_far >= _MUCH

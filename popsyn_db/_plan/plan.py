@@ -229,8 +229,10 @@ class _Planner:
         is_drawn = self.inputs.project.draw
         marginals = as_counts(zones, marginals, sample, is_drawn, findings)
         report_unmatched(self.inputs.project, zones, marginals, sample, findings)
-        targets, scaled = reconcile(zones, marginals, sample, of, findings)
-        report_coverage(types, [c for c, _ in given if c.name not in scaled], findings)
+        targets = reconcile(zones, marginals, sample, of, findings)
+        report_coverage(
+            types, [c for c, _ in given if c.name not in targets.leaving_room], findings
+        )
         if not targets.totals.any():  # if that is for a fault, every other check would repeat it
             findings.stop_at_errors()
         if is_drawn or (self.method in METHODS and METHODS[self.method].has_whole_weights):

@@ -37,6 +37,7 @@ def test_records_without_an_answer_keep_their_share(town, targets, method):
     assert weights(town.run(method=method)) == pytest.approx([240, 560, 200], abs=0.1)
     [told] = town.warnings("categories")
     assert "empty" in told and "tenure: 8 sample records, with 20% of the weight" in told
+    assert "to leave room for records" in town.warnings("verdict")[0]
 
 
 def test_they_keep_the_share_that_they_have_in_the_zones_own_area(town):

@@ -21,27 +21,25 @@ _MOST = 2**31 - 1
 class Targets:
     totals: Totals  # households in each zone
     cells: list[Floats]  # for each control, like its given numbers
+    leaving_room: frozenset[str]  # the controls whose left-out records keep their share
 
 
 def reconcile(
     zones: Zones, marginals: list[Marginal], sample: Expectation, of: str, findings: Findings
-) -> tuple[Targets, set[str]]:
-    """The targets, and the names of the controls that were scaled. Nothing is rounded.
-
-    `of` is what the zones' totals count: households, persons or group_quarters.
-    """
+) -> Targets:
+    """Nothing is rounded. `of` is what the totals count: households, persons or group_quarters."""
     totals = ImpliedTotals(zones, with_source_of_totals(zones, marginals, sample))
     _require_totals(zones, totals, of, findings)
     covering = [m for m in marginals if m.covers_all and m.control.source]
     _report_differences(covering, totals, findings)
-    sums = {m.control.name: totals.of(m) for m in covering}
-    sums |= counted_totals(zones, marginals, totals, sample, findings)
+    with_room = counted_totals(zones, marginals, totals, sample, findings)
+    sums = {m.control.name: totals.of(m) for m in covering} | with_room
     cells = [
         _scaled(m.given, sums[m.control.name]) if m.control.name in sums else m.given
         for m in marginals
     ]
     households = np.nan_to_num(totals.at(zones.levels[0], False)).clip(0, _MOST)
-    return Targets(households, cells), set(sums)
+    return Targets(households, cells, frozenset(with_room))
 
 
 def _scaled(given: Floats, total: Floats) -> Floats:

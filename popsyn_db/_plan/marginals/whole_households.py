@@ -1,6 +1,7 @@
 """Fractional marginals for a draw: rounded so that the region keeps each category's number."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def with_whole_totals(marginals: list[Marginal], exact: Targets, findings: Findi
     """Each zone's total is rounded down or up, and its targets follow."""
     is_rounded = abs(exact.totals - exact.totals.round()) > WHOLE
     if not is_rounded.any():
-        return Targets(exact.totals.round().astype(np.int64), exact.cells)
+        return replace(exact, totals=exact.totals.round().astype(np.int64))
     message = (
         f"Rounded the totals of {counted(int(is_rounded.sum()), 'zone')}, keeping the region's."
     )
@@ -33,7 +34,7 @@ def with_whole_totals(marginals: list[Marginal], exact: Targets, findings: Findi
         factor = np.divide(after, before, np.ones(len(before)), where=before > 0)
         adds_up = m.covers_all and not m.control.is_of_members
         scaled.append(cells * np.where(adds_up | (abs(factor - 1) > _SLIGHT), factor, 1)[:, None])
-    return Targets(totals, scaled)
+    return replace(exact, totals=totals, cells=scaled)
 
 
 def _balanced(exact: Floats, mixes: Floats) -> Ints:
