@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from popsyn_db._errors import InputError, RejectedError, RunError
-from popsyn_db._findings import PLAUSIBILITY, VERDICT, Finding, counted
+from popsyn_db._findings import PLAUSIBILITY, VERDICT, FaultyInputs, Finding, counted
 from popsyn_db._stages import stage
 from popsyn_db._work.pool import Pool, available_cores
 
@@ -53,7 +53,13 @@ def submit_and_tell(
     from popsyn_db._plan.submit import submit
     from popsyn_db._status import FINISHED, findings_of, status_of
 
-    version = submit(conn, project)
+    try:
+        version = submit(conn, project)
+    except FaultyInputs as faulty:
+        for finding in faulty.findings:  # what was guessed or left out often explains the errors
+            if finding.severity != "error":
+                log_finding(finding)
+        raise
     status = status_of(conn, version)
     which = f"version {status['version']} of {project.name}"
     if status["state"] in FINISHED:
@@ -113,7 +119,7 @@ def raise_if_rejected(status: "Status") -> None:
         name = f"{status['run']}@{status['version']}"
         raise RejectedError(
             f"{status['failure']}\nIt is kept as {name}, in views such as "
-            f"households_v{status['version']}. `popsyn versions publish` publishes it all the same."
+            f"fit_v{status['version']}. `popsyn versions publish` publishes it all the same."
         )
 
 

@@ -29,7 +29,8 @@ with recursive steps as (
     union all
     select v.id, v.base from popsyn.versions v join steps s on v.id = s.base
 )
-select control, bool_or(is_sum) as is_sum, bool_or(leaves_room) as leaves_room
+select control, bool_or(is_sum) as is_sum, bool_or(leaves_room) as leaves_room,
+    coalesce(max(judged_share), 1) as judged_share
 from popsyn.cells c
 join steps s on s.id = c.version_id
 group by control;

@@ -13,6 +13,7 @@ down_revision = "0002"
 _COLUMNS: list[tuple[str, str, Any, str]] = [
     ("versions", "verdict", sa.Text(), "exact, close, fair or poor, once it has been judged."),
     ("cells", "leaves_room", sa.Boolean(), "Whether its targets leave room for records in no category of its control."),
+    ("cells", "judged_share", sa.Double(), "The share of its size that it is judged against: below 1 if its values share an offset."),
     ("zones", "total", sa.Double(), "Its household total, with the fraction that a draw would round."),
     ("zones", "why_parents_missed", sa.Text(), "Why the units' shares of a parent of it miss that parent's targets."),
     ("shares", "whole", sa.ARRAY(sa.Double()), "For each cell, the unit's part for the draw; NaN for none."),

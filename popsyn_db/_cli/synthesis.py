@@ -91,8 +91,9 @@ def run(
         f"{done['run']} version {done['version']}: {made}, "
         f"by {done['method']}. Total absolute error: {figure(done['error'])}."
     )
-    for finding in findings:
-        print(harmless(str(finding)), flush=True)
+    for place, finding in enumerate(findings):  # the first is the verdict, which says so itself
+        label = "Warning: " if place and finding.severity == "warning" else ""
+        print(harmless(f"{label}{finding}"), flush=True)
     _run.raise_if_rejected(done)
 
 

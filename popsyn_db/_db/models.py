@@ -134,6 +134,11 @@ _table(
         Boolean,
         "Whether its targets leave room for records in no category of its control.",
     ),
+    _optional(
+        "judged_share",
+        Double,
+        "The share of its size that it is judged against: below 1 if its values share an offset.",
+    ),
 )
 _table(
     "units",

@@ -33,6 +33,7 @@ class ControlError:
 
     Attributes:
         size: Of the numbers given.
+        has_offset: Whether `size` leaves out what all of a sum's values have in common.
         error: Of result − given.
         of_fractions: The part of `error` where a fraction was given and the whole number drawn is
             next to it.
@@ -41,8 +42,8 @@ class ControlError:
     """
 
     name: str
-    level: str
     size: float
+    has_offset: bool
     error: float
     is_exact: bool
     of_fractions: float
@@ -104,8 +105,12 @@ def control_errors(
         size, error = sum(part.size for part in parts), sum(part.error for part in parts)
         if is_sum:
             is_exact = error <= _NOTHING_OF_A_SUM * size or (error < NOTHING and size > 1)
+            is_exact &= error <= CLOSE / 100 * size * kinds[name].judged_share
         else:
             is_exact = max(part.largest for part in parts) < NOTHING * min(size / 10 or 1, 1)
         of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
-        errors.append(ControlError(name, level, size, error, is_exact, of_fractions, dict(causes)))
+        share = kinds[name].judged_share
+        errors.append(
+            ControlError(name, size * share, share < 1, error, is_exact, of_fractions, dict(causes))
+        )
     return sorted(errors, key=lambda one: (one.is_exact, -one.avoidable_rate, -one.rate))

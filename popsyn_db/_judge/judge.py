@@ -56,7 +56,7 @@ def judge(conn: Connection, version: int) -> None:
     if settings.project["accept"] is not None:
         from popsyn_db._judge.limits import broken_limits  # it loads pydantic, which is slow
 
-        broken = broken_limits(conn, settings, errors, verdict, copied)
+        broken = broken_limits(conn, settings, views, errors, verdict, copied)
     rejection = None
     if broken:
         message, named = "It fails the limits of [accept].", tuple(broken[:MAX_EXAMPLES])

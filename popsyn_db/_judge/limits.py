@@ -5,8 +5,8 @@ from typing import Any
 
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._db.version_tables import view_of
-from popsyn_db._findings import figure, percent
-from popsyn_db._judge.errors import GRADES, ControlError, rate
+from popsyn_db._findings import counted, figure, percent
+from popsyn_db._judge.errors import GRADES, ControlError, Views, rate, reasons_of
 from popsyn_db._judge.verdict import Verdict, off_by
 from popsyn_db._project.accept import Accept
 
@@ -14,6 +14,7 @@ from popsyn_db._project.accept import Accept
 def broken_limits(
     conn: Connection,
     settings: Any,
+    views: Views,
     errors: list[ControlError],
     verdict: Verdict,
     most_copied: Sequence[Any],
@@ -23,12 +24,16 @@ def broken_limits(
     if limits.verdict and GRADES.index(verdict.grade) > GRADES.index(limits.verdict):
         broken.append(f"the verdict is {verdict.grade}, and must be at least {limits.verdict}")
 
+    if limits.converged and (reasons := reasons_of(conn, views)):
+        zones = counted(sum(reasons.values()), "zone")
+        broken.append(f"the fit has not converged in {zones} ({', '.join(reasons)})")
+
     def compare(key: str, value: float, said: str) -> None:
         if (limit := getattr(limits, key)) is not None and round(value, 2) > limit:
             broken.append(f"{said} is {figure(value)}, and {key} is {figure(limit)}")
 
     compare("max_error", settings.error, "the total absolute error")
-    [worst] = execute(conn, "judge.worst_zone", zones=view_of(settings.id, "zones"))
+    [worst] = execute(conn, "judge.worst_zone", zones=views.zones)
     compare("max_zone_error", worst.error, f"the error of zone {worst.zone!r}")
     for record in most_copied[:1]:
         compare("max_copy_factor", record.factor, f"the factor of record {record.sample_id!r}")

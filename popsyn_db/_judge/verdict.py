@@ -62,8 +62,9 @@ def _miss(conn: Connection, views: Views, control: ControlError) -> str:
     [cell] = execute(conn, "judge.worst_cell", fit=views.fit, control=control.name)
     label = "" if cell.category == "total" else f"{cell.category} in "
     cause = "draw" if control.of_fractions > control.error / 2 else control.cause
+    aside = ", counting from its smallest value" if control.has_offset else ""
     return (
-        f"{control.name} is off by {off_by(control.error, control.size)}, most for {label}"
+        f"{control.name} is off by {off_by(control.error, control.size)}{aside}, most for {label}"
         f"{cell.level} {cell.geography!r}: {_shown(cell.result)} against {_shown(cell.given)}. "
         f"Likely cause: {_CAUSES[cause]}."
     )

@@ -47,7 +47,8 @@ def check_bounds(
                 else f"at most {figure(highest)}"
             )
             households = figure(totals[area])
-            beyond.append(f"area {area!r} has {households} households; they allow {allowed}")
+            place = f"area {area!r}" if area else "the region"
+            beyond.append(f"{place} has {households} households; they allow {allowed}")
         bounds[area] = own.summed(np.flatnonzero(np.diff(types, prepend=-1, append=-1)))
     table, amount = sample.table("households"), "whole number of copies" if is_drawn else "weight"
     findings.add(

@@ -35,6 +35,12 @@ def store_plan(
 def _store_cells(conn: Connection, version: int, plan: Plan) -> None:
     controls = [m.control for part in plan.parts for m in part.demand.marginals]
     pairs = [(control, cell) for control in controls for cell in control.cells]
+    judged = [
+        part.types.share_beyond_offset(m.control)
+        for part in plan.parts
+        for m in part.demand.marginals
+        for _ in m.control.cells
+    ]
     with_room = {name for part in plan.parts for name in part.demand.targets.leaving_room}
     columns: dict[str, Values] = {
         "version_id": np.full(len(pairs), version, np.int32),
@@ -47,6 +53,7 @@ def _store_cells(conn: Connection, version: int, plan: Plan) -> None:
         "importance": np.array([control.spec.importance for control, _ in pairs], np.float64),
         "is_sum": np.array([control.amount is not None for control, _ in pairs]),
         "leaves_room": np.array([control.name in with_room for control, _ in pairs]),
+        "judged_share": np.array(judged, np.float64),
     }
     copy_in(conn, table("cells"), columns)
 

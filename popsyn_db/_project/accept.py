@@ -21,6 +21,7 @@ class Accept(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     verdict: Literal["exact", "close", "fair"] | None = None
+    converged: bool = Field(default=False, strict=True)
     max_error: Limit | None = None
     max_zone_error: Limit | None = None
     max_control_error: Share | None = None

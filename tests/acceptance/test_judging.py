@@ -44,6 +44,12 @@ def test_a_rejected_version_has_an_exit_status_of_its_own(town, popsyn):
     assert town.column("select state from popsyn.status") == ["rejected"] * 2
 
 
+def test_a_refusal_comes_with_the_warnings_that_may_explain_it(town, popsyn):
+    town.write(marginals="zone,total,size_1,size_2,size_4\nz1,10,-4,6,0\nz9,1,1,0,0")
+    warning, error = popsyn("submit", ".", status=2).stderr.split("Error: ")
+    assert "zone 'z9'" in warning and "negative counts" in error
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the memory as only Linux does")
 def test_a_zone_too_large_for_the_memory_gets_a_plain_answer(town, popsyn):
     import resource

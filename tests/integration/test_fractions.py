@@ -39,6 +39,11 @@ def test_targets_may_be_shares_of_the_total(town, shares, total):
     assert (town.status["verdict"], town.warnings()) == ("exact", [])
 
 
+def test_percentages_with_decimals_are_shares_for_a_draw_too(town):
+    write(town, [[1000, 20.5, 49.5, 30]]).configure(TOTAL + SIZE, tables=TABLES).run()
+    assert (town.column(BY_SIZE), town.status["error"]) == ([205, 495, 300], 0)
+
+
 def test_shares_alone_give_weights_that_add_up_to_one(town):
     write(town, [[0, 0.2, 0.5, 0.3]]).configure(SIZE, WEIGHTS, TABLES).run()
     assert town.column(BY_SIZE) == pytest.approx([0.2, 0.5, 0.3], abs=1e-5)

@@ -59,6 +59,12 @@ def test_a_gap_from_rounding_is_not_poured_into_a_few_records(town, value):
     assert copies["0"] + copies["1"] == pytest.approx(40, abs=2)  # of a gap of 300
 
 
+def test_nor_is_a_gap_from_suppressed_counts(town):
+    write(town, 2, 200, *["25,17,0", "14,0,0", "61,38,23"] * 10)
+    copies = town.configure(TOTAL + TENURE, tables=TABLES).run().copies()
+    assert copies["0"] + copies["1"] == pytest.approx(10, abs=3)  # of a gap of 220
+
+
 def test_an_exact_gap_belongs_to_the_records_outside_the_categories(town):
     write(town, 2, 400, "200,91,102", "200,88,103", value="other")
     copies = town.configure(TOTAL + TENURE, tables=TABLES).run().copies()

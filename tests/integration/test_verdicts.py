@@ -83,6 +83,14 @@ def test_a_record_far_beyond_its_weight_and_a_population_far_from_the_sample_are
     assert closing(town).startswith("Verdict: exact.") and "\n" not in closing(town)
 
 
+def test_a_missed_mean_is_not_hidden_by_the_offset_of_its_values(town):
+    town.write(households="id,built\n1,1980\n2,2000", marginals="zone,total,mean\nz,10,2001")
+    built = 'built = { of = "households", sum = "built", total = "mean * total" }'
+    town.configure(TOTAL + built, tables=ALONE).run()
+    # A year too few in ten households, whose sample lies ten years above 1980 on average.
+    assert "built is off by 9.9% (10 in 100.55), counting from" in closing(town)
+
+
 @pytest.mark.parametrize(
     ("fails", "holds", "said"),
     [
@@ -93,6 +101,7 @@ def test_a_record_far_beyond_its_weight_and_a_population_far_from_the_sample_are
         ("controls.tenure = 0.39", "controls.tenure = 0.4", "tenure is off by 40%"),
         ("max_copy_factor = 1.5", "max_copy_factor = 1.6", "record 'h1' is 1.6"),
         ('verdict = "fair"', "", "the verdict is poor"),
+        ("converged = true", "converged = false", "not converged in 1 zone (conflict)"),
     ],
 )
 def test_each_limit_rejects_a_version_beyond_it_and_publishes_one_at_it(town, fails, holds, said):

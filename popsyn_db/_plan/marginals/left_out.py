@@ -23,6 +23,8 @@ _LIKE = 1.5
 _POURED = 3
 # Exact counts never exceed their total. Rounded ones do, by at least this share of their gaps.
 _OVERSHOOT = 0.1
+# Empty values this rare are no group that a control would leave out, whatever made the gap.
+_FEW = 0.03
 _STEPS = (10, 5, 3)
 
 
@@ -71,18 +73,18 @@ def counted_totals(
         left_out = sample.left_out(m.control, m.level, households)
         room, gaps = (left_out * total)[is_given].sum(), gaps[is_given]
         is_noisy = -gaps.clip(max=0).sum() > _OVERSHOOT * gaps.clip(0).sum() + 1e-6
-        is_poured = gaps.clip(0).sum() > _POURED * room and (
-            is_noisy or _is_rounding(m.given[is_given], gaps)
-        )
+        is_poured = gaps.clip(0).sum() > _POURED * room
+        is_rounding = is_poured and (is_noisy or _is_rounding(m.given[is_given], gaps))
+        are_few = room <= _FEW * total[is_given].sum()
         is_left_for_them = not is_noisy and room / _LIKE <= gaps.sum() <= room * _LIKE
         is_near = gaps.sum() <= _NEAR * total[is_given].sum() and not is_left_for_them
         said = (
             f"{m.control.name}: {counted(in_none, 'sample record')}, with "
             f"{percent(room / total[is_given].sum())} of the weight"
         )
-        if m.leaves_out_only_empty and (is_near or is_poured):
+        if m.leaves_out_only_empty and (is_near or is_rounding or (is_poured and are_few)):
             unknown.append(said)
-        elif is_near and is_poured:
+        elif is_near and is_rounding:
             rounded.append(said)
         else:
             continue

@@ -13,7 +13,7 @@ from popsyn_db.core._problem import Floats
 _NAMES = {1: "shares", 100: "percentages"}
 # Rounded shares add up to their whole within this, and a total this near it changes nothing.
 _NEAR = 0.04
-# Counts often add up to 100 in one or two made-up zones.
+# Whole counts often add up to 100 in one or two made-up zones.
 _FEWEST_PLACES = 3
 # Beside counts, a lone number is a share if that is this many times nearer to the sample.
 _NEARER = 3
@@ -70,10 +70,11 @@ def _whole_of(m: Marginal, is_drawn: bool) -> int | None:
     may_be_shares = m.covers_all or m.leaves_out_only_empty or not is_drawn
     if m.given.shape[1] < 2 or not len(sums) or not may_be_shares:
         return None
-    if (abs(sums - 1) <= _NEAR).all() and (m.given % 1 > 0).any():
+    has_fractions = (m.given % 1 > 0).any()
+    if (abs(sums - 1) <= _NEAR).all() and has_fractions:
         return 1
     is_whole_set = m.covers_all or m.leaves_out_only_empty
-    is_enough = not is_drawn or len(sums) >= _FEWEST_PLACES
+    is_enough = not is_drawn or has_fractions or len(sums) >= _FEWEST_PLACES
     return 100 if is_whole_set and is_enough and (abs(sums / 100 - 1) <= _NEAR).all() else None
 
 

@@ -14,6 +14,7 @@ from popsyn_db._plan.controls.compiled import CompiledControl
 from popsyn_db._plan.matrices import Profiles, list_matrix, read_profiles
 from popsyn_db._plan.sample.stored import Sample
 from popsyn_db._project.model import Project
+from popsyn_db.core._fitting.offsets import offset_of
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._problem import Floats
 
@@ -44,6 +45,15 @@ class Types:
         """How many sample records fall in none of the control's cells, and how many in several."""
         records, cells = self.records_of(control), self.profiles.cells[:, control.span].sum(axis=1)
         return int(records[cells == 0].sum()), int(records[cells > 1].sum())
+
+    def share_beyond_offset(self, control: CompiledControl) -> float:
+        """Of a sum over all households, such as of years, the share that weights can change."""
+        if control.amount is None or control.is_of_members:
+            return 1.0
+        records = self.records_of(control)
+        values = self.profiles.cells[:, control.span].toarray()[records > 0, 0]
+        offset = offset_of(values)
+        return 1 - offset / np.average(values, weights=records[records > 0]) if offset else 1.0
 
     def covers_all(self, control: CompiledControl) -> bool:
         """Whether the control counts every record exactly once."""

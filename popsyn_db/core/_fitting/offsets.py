@@ -22,18 +22,27 @@ def without_offsets(problem: Problem) -> Problem:
         for place in range(targets.shape[1] if control.is_sum else 0):
             entries = slice(*profiles.indptr[control.cells.start + place :][:2])
             values = profiles.data[entries]
-            if not len(values) or not 0 < np.ptp(values) < abs(values).min():
+            if not (offset := offset_of(values)):
                 continue
             adds = np.zeros(profiles.shape[0], np.bool_)
             adds[profiles.indices[entries]] = True
             records = _number_of(adds, control, problem)
             if records is not None:
-                offset = values[abs(values).argmin()]
                 values -= offset
                 targets[:, place] -= offset * records
         controls.append(replace(control, targets=targets))
     profiles.eliminate_zeros()
     return replace(problem, profiles=profiles.tocsr(), controls=tuple(controls))
+
+
+def offset_of(values: Floats) -> float:
+    """The value nearest to 0, if all lie further from 0 than from each other; else 0.
+
+    >>> offset_of(np.array([1950.0, 2020.0])), offset_of(np.array([20.0, 90.0]))
+    (1950.0, 0.0)
+    """
+    is_far = len(values) and 0 < np.ptp(values) < abs(values).min()
+    return float(values[abs(values).argmin()]) if is_far else 0.0
 
 
 def _number_of(chosen: Bools, control: Control, problem: Problem) -> Floats | None:
