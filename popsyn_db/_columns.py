@@ -29,8 +29,14 @@ class Column:
     type: SqlType
     # Whether it is text whose values are all among TRUTHS, or missing.
     has_truths: bool = field(default=False, compare=False)
-    # A cell whose formula gives no value, and the mend. Only an unused column may have one.
+    # A cell that cannot be trusted, such as a broken formula, and the mend. Only an unused column
+    # may have one.
     fault: str | None = field(default=None, compare=False, kw_only=True)
+    # If its numbers were read with three decimals but could be thousands: that doubt, and the mend.
+    doubt: str | None = field(default=None, compare=False, kw_only=True)
+    lost_na: bool = field(default=False, compare=False, kw_only=True)  # a cell NA became null
+    # The code page that was guessed, if the header's spelling depends on it.
+    code_page: str | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def is_number(self) -> bool:
@@ -75,4 +81,6 @@ def find_column(columns: Sequence[Column], wanted: str, file: str, asked_by: str
     near = difflib.get_close_matches(wanted.casefold(), headers_by_key, n=1)
     listed = ", ".join(c.header for c in columns[:12]) + (", ..." if len(columns) > 12 else "")
     mend = f"Did you mean {headers_by_key[near[0]]!r}?" if near else f"Its columns are: {listed}"
+    if guess := next((c.code_page for c in columns if c.code_page), None):
+        mend += f"{'' if near else '.'} It was read as {guess}; if that is wrong, set `encoding`."
     raise InputError(f"{asked_by}: {file} has no column {wanted!r}. {mend}")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from popsyn_db._columns import TRUTHS
 from popsyn_db._load import marks, numbers
+from popsyn_db._load.grouping import Grouping
 from popsyn_db._load.labels import Spellings
 from popsyn_db._load.meanings import Meanings, as_number, as_text
 from popsyn_db._load.notation import Notation
@@ -43,12 +44,22 @@ class Cells:
 
 class ColumnSurvey:
     def __init__(
-        self, notation: Notation, meanings: Meanings, *, is_id: bool, is_as_written: bool
+        self,
+        notation: Notation,
+        meanings: Meanings,
+        *,
+        is_id: bool,
+        is_as_written: bool,
+        keeps_na: bool,
+        may_count: bool,
     ) -> None:
         self.notation = notation
         self.is_id = is_id
         self.ambiguous: tuple[int, str] | None = None  # a row and its value
         self.spellings = Spellings()
+        self.grouping = Grouping() if may_count and not is_id else None
+        self.lost_na = False  # whether a cell NA became null
+        self._keeps_na = keeps_na or meanings.get("NA") == "NA"
         self._kinds = dict.fromkeys(DECIMALS, Kind.EMPTY)
         self._meanings = meanings
         self._is_as_written = is_as_written
@@ -56,11 +67,17 @@ class ColumnSurvey:
         self._words: set[str] | None = set()  # in lower case, while all could be truths
 
     def kind(self, decimal: str) -> Kind:
+        if not self.is_id and not self.notation.is_used:
+            return self._kinds[decimal]
         if self.is_id or not self.notation.is_clear:
             return Kind.TEXT
         return max(
             self._kinds[decimal], Kind.FRACTION if self.notation.has_percents else Kind.EMPTY
         )
+
+    @property
+    def depends_on_decimal(self) -> bool:
+        return self._kinds["."] != self._kinds[","]
 
     def is_only_numeric_under(self, decimal: str) -> bool:
         return self.kind(decimal) < Kind.TEXT and not self.is_numeric_under_both
@@ -82,8 +99,11 @@ class ColumnSurvey:
 
     def add(self, given: pa.StringArray, rows: NDArray[np.int32]) -> Cells:
         if not self._recodes_digits and (plain := numbers.plain_kind(given)) is not None:
-            self._kinds = {decimal: max(kind, plain) for decimal, kind in self._kinds.items()}
+            if plain > min(self._kinds.values()):
+                self._kinds = {decimal: max(kind, plain) for decimal, kind in self._kinds.items()}
             self._add_plain(given)
+            if self.grouping:
+                self.grouping.add(given)
             return Cells(given)
         if self.is_id and not self._meanings and numbers.characters(given).isalnum():
             return Cells(given)
@@ -101,6 +121,8 @@ class ColumnSurvey:
         if min(self._kinds.values()) == Kind.TEXT:
             return Cells(given, encoded, texts)
         amounts, values = self._add_numbers(values)
+        if self.grouping:
+            self.grouping.add(values)
         text = numbers.characters(values)
         if b"." in text or b"," in text:
             if self._kinds["."] < Kind.TEXT and not (
@@ -164,12 +186,19 @@ class ColumnSurvey:
         )
 
     def _without_missing(self, values: pa.StringArray) -> pa.StringArray:
+        has_na = b"NA" in numbers.characters(values) and pc.any(_is_na(values)).as_py()
+        self.lost_na |= has_na and not self._keeps_na
         if not self.notation.is_counts:
-            has_na = b"NA" in numbers.characters(values)
-            return pc.replace_substring_regex(values, "^NA$", "") if has_na else values
+            is_null = has_na and not self._keeps_na
+            return pc.replace_substring_regex(values, "^NA$", "") if is_null else values
         found = values.filter(pc.match_substring_regex(values, marks.NOT_A_COUNT)).to_pylist()
         self.notation.marks |= dict.fromkeys(mark for mark in found if mark != "NA")
-        return pc.replace_substring_regex(values, marks.NOT_A_COUNT, "") if found else values
+        left = pc.replace_substring_regex(values, marks.NOT_A_COUNT, "") if found else values
+        return pc.if_else(_is_na(values), values, left) if has_na and self._keeps_na else left
+
+
+def _is_na(values: pa.StringArray) -> pa.BooleanArray:
+    return pc.match_substring_regex(values, "^NA$")
 
 
 def _replaced(values: pa.StringArray, changes: dict[str, str]) -> pa.StringArray:

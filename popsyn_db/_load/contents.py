@@ -35,6 +35,7 @@ class Part:
     # Whether it stores fractions as numbers. They are spelled with `decimal`, or else a point.
     stores_fractions: bool = False
     faults: Mapping[int, str] = field(default_factory=dict)  # `Column.fault`, by the column's place
+    code_page: str | None = None  # if it was guessed
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Contents:
     stores_fractions: bool
     locate: Callable[[int], str]  # a row's number as the user would look for it
     faults: Mapping[int, str] = field(default_factory=dict)  # as in `Part`
+    code_page: str | None = None  # likewise
 
 
 def too_wide(columns: int) -> str:

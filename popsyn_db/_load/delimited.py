@@ -20,7 +20,7 @@ from popsyn_db._load.contents import Batch, Batches, Part
 from popsyn_db._load.encoding import find_encoding
 from popsyn_db._load.layout import Layout, find_layout, is_plain_comment, span
 from popsyn_db._load.lines import Lines, open_lines, split_line, split_row
-from popsyn_db._load.prose import could_be_footnote, is_footnote
+from popsyn_db._load.prose import could_be_footnote, is_footnote, is_rule
 from popsyn_db._project.source import Source
 
 _MAX_FOOTNOTE_ROWS = 100
@@ -29,10 +29,14 @@ _Row = tuple[int, list[str]]  # its line and its cells
 
 
 def read_delimited(
-    stream: Stream, source: Source, wanted: Collection[str], notes: list[str]
+    stream: Stream,
+    source: Source,
+    wanted: Collection[str],
+    notes: list[str],
+    names: Collection[str] = (),
 ) -> Part:
-    """`wanted` are headers that the file should have."""
-    encoding = find_encoding(stream, source.encoding, notes)
+    """`wanted` are headers that the file should have, and `names` those that it may have."""
+    encoding = find_encoding(stream, source.encoding, notes, [*wanted, *names])
     with open_lines(stream, encoding) as lines:
         layout = find_layout(lines, source, wanted, notes)
 
@@ -44,7 +48,9 @@ def read_delimited(
             notes.extend(reader.notes())
 
     # Spreadsheets that write decimal commas put semicolons between cells.
-    return Part(stream.label, layout.headers, batches, "." if layout.delimiter == "," else ".,")
+    decimals = "." if layout.delimiter == "," else ".,"
+    guess = None if source.encoding or encoding.startswith("utf") else encoding
+    return Part(stream.label, layout.headers, batches, decimals, code_page=guess)
 
 
 class _Reader:
@@ -75,7 +81,8 @@ class _Reader:
     def notes(self) -> list[str]:
         notes = []
         if self._footnotes:
-            line, cells = self._footnotes[0]
+            line = self._footnotes[0][0]
+            cells = min((cells for _, cells in self._footnotes), key=is_rule)
             notes.append(f"left out the footnotes from line {line} on: {cells[0][:40]!r}.")
         if self._hash_rows and self._comments is None:
             these = f"lines that start with # but look like rows, from line {self._first_hash_row},"
@@ -139,8 +146,8 @@ class _Reader:
         if len(self._footnotes) < _MAX_FOOTNOTE_ROWS and self._is_footnote(line, cells):
             self._footnotes.append((line, cells))
             return []
-        rows, self._footnotes = [*self._footnotes, (line, cells)], []
-        return rows
+        held, self._footnotes = self._footnotes, []
+        return [*(row for row in held if not is_rule(row[1])), (line, cells)]
 
     def _is_footnote(self, line: int, cells: list[str]) -> bool:
         return is_footnote(

@@ -3,7 +3,8 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterable
+import unicodedata
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 
 from popsyn_db._errors import InputError
@@ -29,8 +30,13 @@ _PUNCTUATION = "\u00a0’‘“”–—…°"
 _EVIDENCE_LINES = 200
 
 
-def find_encoding(stream: Stream, given: str | None, notes: list[str]) -> str:
-    """The one that the file marks, else the one given, else UTF-8 if it fits, else a guess."""
+def find_encoding(
+    stream: Stream, given: str | None, notes: list[str], names: Collection[str] = ()
+) -> str:
+    """The one that the file marks, else the one given, else UTF-8 if it fits, else a guess.
+
+    A guess prefers the code page in which the file has the most of these `names`.
+    """
     start = stream.start()
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -40,7 +46,7 @@ def find_encoding(stream: Stream, given: str | None, notes: list[str]) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if given or (max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 16):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if _is_utf8(stream) else _guess(stream, notes)
+    return "utf-8" if _is_utf8(stream) else _guess(stream, names, notes)
 
 
 def find_decoder(
@@ -106,7 +112,7 @@ def _is_utf8(stream: Stream) -> bool:
     return True
 
 
-def _guess(stream: Stream, notes: list[str]) -> str:
+def _guess(stream: Stream, names: Collection[str], notes: list[str]) -> str:
     foreign, unicode = _lines_beyond_ascii(stream)
     line, example = next(iter(foreign.items()))
     evidence = b"".join(foreign.values())
@@ -115,7 +121,10 @@ def _guess(stream: Stream, notes: list[str]) -> str:
             f"{stream.label}, line {line}: this line is not UTF-8, though other text in the file "
             "is. Retype its accented letters, or set `encoding` if the whole file has another."
         )
-    encoding = next(iter(likeliest_code_pages(evidence)), None)
+    likeliest = likeliest_code_pages(evidence)
+    spelled = {page: _names_in(evidence, page, names) for page in (*likeliest, *_CODE_PAGES)}
+    fitting = [page for page, count in spelled.items() if count or page in likeliest]
+    encoding = max(fitting, key=spelled.__getitem__, default=None)
     if encoding is None:
         raise InputError(
             f"{stream.label}, line {line}: the text is not UTF-8, and its encoding is unclear. "
@@ -128,6 +137,17 @@ def _guess(stream: Stream, notes: list[str]) -> str:
         f"{text[max(first - 15, 0) : first + 25]!r}. If that is wrong, set `encoding`."
     )
     return encoding
+
+
+def _names_in(evidence: bytes, code_page: str, names: Collection[str]) -> int:
+    """How many of the names that go beyond ASCII are in the text, as this code page reads it."""
+    try:
+        text = unicodedata.normalize("NFC", _decoded(evidence, code_page)).casefold()
+    except UnicodeError:
+        return 0
+    keys = {unicodedata.normalize("NFC", name).strip().casefold() for name in names}
+    # A single letter turns up in a wrong reading by chance.
+    return sum(key in text for key in keys if len(key) > 1 and not key.isascii())
 
 
 def is_mostly_utf8(data: bytes) -> bool:

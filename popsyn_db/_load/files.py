@@ -37,19 +37,29 @@ _UNREADABLE = {
 
 
 def read_files(
-    source: Source, folder: Path, wanted: Collection[str], notes: list[str]
+    source: Source,
+    folder: Path,
+    wanted: Collection[str],
+    notes: list[str],
+    names: Collection[str] = (),
 ) -> list[Part]:
-    """`wanted` are headers that the files should have."""
+    """`wanted` are headers that the files should have, and `names` those that they may have."""
     streams = [one for file in source.files for one in unpacked(folder / file, file, source.entry)]
     parts = []
     for stream in streams:
         own: list[str] = []
-        parts.append(_read(stream, source, wanted, own))
+        parts.append(_read(stream, source, wanted, own, names))
         notes += [f"in {stream.label}, {note}" for note in own] if len(streams) > 1 else own
     return parts
 
 
-def _read(stream: Stream, source: Source, wanted: Collection[str], notes: list[str]) -> Part:
+def _read(
+    stream: Stream,
+    source: Source,
+    wanted: Collection[str],
+    notes: list[str],
+    names: Collection[str],
+) -> Part:
     start = stream.start()
     if start.startswith(ZIP) or re.match(_XLS, start, re.DOTALL):
         from popsyn_db._load.workbook import read_workbook
@@ -71,4 +81,4 @@ def _read(stream: Stream, source: Source, wanted: Collection[str], notes: list[s
     for magic, problem in _UNREADABLE.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"{stream.label} is {problem}.")
-    return read_delimited(stream, source, wanted, notes)
+    return read_delimited(stream, source, wanted, notes, names)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -49,9 +49,9 @@ class _Row:
         return len(self.cells) - self.cells.count("")
 
 
-def span(cells: Collection[str]) -> int:
+def span(cells: Sequence[str]) -> int:
     """The number of cells up to the last that is filled."""
-    return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
+    return next((place for place in range(len(cells), 0, -1) if cells[place - 1]), 0)
 
 
 def is_plain_comment(cells: list[str], headers: tuple[str, ...]) -> bool:
@@ -188,7 +188,9 @@ def _rows(head: list[tuple[int, str]], delimiter: str) -> Iterator[_Row]:
 
 
 def _named(row: _Row, keys: set[str]) -> int:
-    return len(keys & {*map(header_key, row.cells), header_key(row.cells[0].lstrip("#"))})
+    # One call for the whole row is much quicker, and no cell holds a NUL.
+    names = header_key("\0".join(row.cells)).split("\0")
+    return len(keys & {*names, header_key(row.cells[0].lstrip("#"))})
 
 
 def _likeliest_header(rows: list[_Row], keys: set[str]) -> _Row:

@@ -15,13 +15,19 @@ _ANYWHERE = r"(?i:#?n/a|n\.a\.?|na|nan|null)|\.{1,3}|…"
 NOT_A_COUNT = rf"^(?:{DASH}|{CENSUS}|{_ANYWHERE}|N|\*+|:(?: ?[bcdefimnprsuz]{{1,4}})?)$"
 
 # Also as Stata, SAS, pandas, database dumps and PUMS write it. "None" and "-" may mean zero.
-_MISSING = re.compile(rf"{_ANYWHERE}|N\.A\.//?|\.[a-zA-Z]|<NA>|\\N|b+|\?|(?i:missing|unknown)")
+_AMONG_WORDS = re.compile(rf"{_ANYWHERE}|N\.A\.//?|\.[a-zA-Z]|<NA>|\\N|\?|(?i:missing|unknown)")
+_MISSING = re.compile(rf"{_AMONG_WORDS.pattern}|b+")
 _NOT_A_COUNT = re.compile(NOT_A_COUNT)
 
 
 def is_missing(cell: str) -> bool:
     """Whether a sample's cell plainly says that the value is not known."""
     return _MISSING.fullmatch(cell) is not None
+
+
+def is_missing_among_words(cell: str) -> bool:
+    """The same in a column of text, where PUMS's b could be a category."""
+    return _AMONG_WORDS.fullmatch(cell) is not None
 
 
 def is_no_count(cell: str) -> bool:

@@ -85,7 +85,7 @@ class Notation:
 
     @property
     def has_percents(self) -> bool:
-        return Form.PERCENT in self._forms
+        return bool(self.amounts) and Form.PERCENT in self._forms
 
     @property
     def sign_of_brackets(self) -> str | None:

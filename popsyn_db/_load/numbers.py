@@ -24,8 +24,12 @@ class Kind(IntEnum):
     TEXT = 3
 
 
+def other_mark(mark: str) -> str:
+    return DECIMALS.replace(mark, "")
+
+
 def _thousands(decimal: str) -> str:
-    return DECIMALS.replace(decimal, "") + _SPACES
+    return other_mark(decimal) + _SPACES
 
 
 def _pattern(decimal: str, kind: Kind) -> str:
@@ -40,7 +44,7 @@ _ANY_NUMBER = re.compile("|".join(_pattern(decimal, Kind.FRACTION) for decimal i
 
 
 def looks_like_number(cell: str) -> bool:
-    return _ANY_NUMBER.match(cell) is not None
+    return (cell.isdigit() and cell.isascii()) or _ANY_NUMBER.match(cell) is not None
 
 
 def characters(values: pa.StringArray) -> bytes:
@@ -99,6 +103,7 @@ def first_ambiguous(values: pa.StringArray) -> str | None:
 def value_of(amount: str, decimal: str, sign_of_brackets: str) -> float:
     """One number as `Notation.numbers_in` gives it."""
     changes = dict.fromkeys(_thousands(decimal), "") | {decimal: ".", "(": sign_of_brackets}
+    changes["−"] = "-"
     return float("".join(changes.get(one, one) for one in amount).replace("%", "e-2"))
 
 

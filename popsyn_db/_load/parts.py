@@ -65,6 +65,7 @@ def joined(
         usual_decimals=max((part.usual_decimals for part in parts), key=len),
         stores_fractions=any(part.stores_fractions for part in parts),
         locate=locate,
+        code_page=parts[0].code_page,
         faults={
             number: f"in {part.label}, {part.faults[place]}" if has_parts else part.faults[place]
             for part, own_places in zip(parts, places, strict=True)

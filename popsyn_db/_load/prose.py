@@ -28,6 +28,7 @@ _NOTE_WORD = (
     r"|источник|примечание|注|资料来源|出典"
 )
 _FOOTNOTE = re.compile(rf"(?i)(?:{_NOTE_WORD}) ?[:：]|[*†©]+ |```|\x1a")
+_RULE = re.compile(r"(?:[-_=*~+.‐-―−─━═＿－] ?){3,}")
 _FOOTNOTE_SIGN = re.compile(rf"(?i)(?:{_NOTE_WORD})(?: ?[0-9]+)?|[(\[]?\w{{1,2}}[)\]]|[*†]+")
 
 
@@ -94,6 +95,11 @@ def could_be_footnote(cells: Sequence[str], numeric: Sequence[int]) -> bool:
     return any(_is_words(cell) or " " in cell for cell in cells[1:])
 
 
+def is_rule(cells: Sequence[str]) -> bool:
+    """Whether the row is only a line drawn with signs, as above a table's footnotes."""
+    return _RULE.fullmatch(cells[0]) is not None and not any(cells[1:])
+
+
 def is_footnote(
     cells: list[str],
     widths: range,
@@ -107,6 +113,8 @@ def is_footnote(
     A row of data has one of these `widths`, and numbers at the places in `numeric`.
     """
     first, rest = cells[0], [cell for cell in cells[1:] if cell]
+    if widths[0] > 1 and is_rule(cells):
+        return True
     if _FOOTNOTE.match(first):
         return len(cells) != widths[-1] or sum(map(looks_like_number, cells)) < 2
     is_short = len(cells) < widths[0]
@@ -134,7 +142,7 @@ def is_footnote(
 
 
 def _is_number(cell: str) -> bool:
-    return looks_like_number(cell) or read_amount(cell) is not None
+    return bool(cell) and (looks_like_number(cell) or read_amount(cell) is not None)
 
 
 def _is_words(cell: str) -> bool:

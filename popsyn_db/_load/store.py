@@ -70,11 +70,18 @@ def store(
             )
             _create(conn, name, columns, label)
             rows = _copy(conn, name, columns, chain(first, surveyed), survey, label)
+            survey.settle_thousands()
             notes += survey.verdict(label)
             if survey.reading() != reading or rows is None:
                 raise psycopg.Rollback
             described = tuple(
-                replace(column, has_truths=survey.columns[place].has_truths)
+                replace(
+                    column,
+                    has_truths=survey.columns[place].has_truths,
+                    fault=column.fault or survey.faults.get(place),
+                    doubt=survey.doubts.get(place),
+                    lost_na=survey.columns[place].lost_na,
+                )
                 for place, column in zip(reading.kinds, columns, strict=True)
             )
             converted = {named[place].name: cells for place, cells in survey.converted().items()}
@@ -87,7 +94,8 @@ def _named(contents: Contents) -> list[Column]:
     columns = []
     for place, header in enumerate(contents.headers):
         name = sql_name(header or f"column_{place + 1}", taken)
-        columns.append(Column(name, header, "text", fault=contents.faults.get(place)))
+        fault, guess = contents.faults.get(place), None if header.isascii() else contents.code_page
+        columns.append(Column(name, header, "text", fault=fault, code_page=guess))
         taken.add(name)
     return columns
 
@@ -135,7 +143,7 @@ def _copy(
 def _as_csv(batch: Batch, cells: list[Cells], reading: Reading) -> pa.Buffer:
     arrays = [pa.Array.from_buffers(pa.int32(), len(batch.rows), [None, pa.py_buffer(batch.rows)])]
     arrays += [
-        cells[place].stored(reading.decimal, kind, reading.signs[place])
+        cells[place].stored(reading.decimals[place], kind, reading.signs[place])
         for place, kind in reading.kinds.items()
     ]
     rows = pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays))

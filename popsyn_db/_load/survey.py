@@ -10,7 +10,8 @@ from popsyn_db._load.contents import Batch, Contents
 from popsyn_db._load.hints import Hints
 from popsyn_db._load.meanings import Meanings
 from popsyn_db._load.notation import Notation
-from popsyn_db._load.numbers import DECIMALS, Kind
+from popsyn_db._load.numbers import DECIMALS, Kind, other_mark
+from popsyn_db._load.thousands import Judgement, Thousands, doubtful_columns, judge
 
 _MAX_LISTED = 5
 
@@ -19,8 +20,8 @@ _MAX_LISTED = 5
 class Reading:
     """How to store the cells seen so far."""
 
-    decimal: str
     kinds: dict[int, Kind]  # by the column's place; empty columns without a header are left out
+    decimals: dict[int, str]  # by the same places: the decimal mark
     signs: dict[int, str]  # by the same places: what brackets around a number stand for
 
 
@@ -40,27 +41,84 @@ class Survey:
         self._decimal = decimal
         self._is_counts = is_counts
         self._is_zones = hints.is_zones
+        self._first_cells: list[Cells] = []
+        self._own_decimals: dict[int, str] = {}  # of counts whose mark is not the file's, by place
+        self._notes_on_thousands: list[str] = []
+        self.faults: dict[int, str] = {}  # `Column.fault`, by place
+        self.doubts: dict[int, str] = {}  # `Column.doubt`, likewise
+        is_open = decimal is None and not contents.stores_fractions
         self.columns = [
             ColumnSurvey(
                 Notation(hints, is_counts, knows_decimal=decimal is not None),
                 meanings[place],
                 is_id=place in ids,
                 is_as_written=header in hints.as_written,
+                keeps_na=header in hints.with_na,
+                may_count=is_open
+                and (is_counts or hints.is_zones or header.casefold() in hints.weights),
             )
             for place, header in enumerate(contents.headers)
         ]
 
     def add(self, batch: Batch) -> list[Cells]:
         pairs = zip(self.columns, batch.columns, strict=True)
-        return [column.add(given, batch.rows) for column, given in pairs]
+        cells = [column.add(given, batch.rows) for column, given in pairs]
+        self._first_cells = self._first_cells or cells
+        return cells
+
+    def settle_thousands(self) -> None:
+        """After the last batch: judge the counts whose decimal mark could part thousands."""
+        if self._decimal or self._own_decimals:
+            return
+        decimal, is_settled = self._file_decimal()
+        for mark in decimal if is_settled else DECIMALS:
+            if doubtful := doubtful_columns(self.columns, mark):
+                found = judge(self.columns, self._first_cells, mark)
+                self._follow(found, mark, {p: one.marked[0] for p, one in doubtful.items()})
+                return
+
+    def _follow(self, found: Judgement, mark: str, examples: dict[int, str]) -> None:
+        """`examples` has a value from each doubtful column, by place."""
+        headers, other, proven = self._contents.headers, other_mark(mark), []
+        if found.thousands is Thousands.PROVEN:
+            if any(seen.is_only_numeric_under(mark) for seen in self.columns):
+                proven = [place for place in examples if place in found.places]
+                self._own_decimals = dict.fromkeys(proven, other)
+            else:
+                proven, self._decimal = [*examples], other
+            cell = examples[proven[0]]
+            self._notes_on_thousands = [
+                f"numbers such as {cell!r} in {_listed([repr(headers[p]) for p in proven])} were "
+                f"read as {cell.replace(mark, '')}, as {found.reason}. If they have decimals, set "
+                f'decimal = "{mark}".'
+            ]
+        for place in examples.keys() - proven:
+            doubt, mend = _both_readings(examples[place])
+            told = f"{doubt}, and other numbers look like whole counts. {mend}"
+            if found.thousands is Thousands.POSSIBLE:
+                self.doubts[place] = told
+            elif found.thousands is not Thousands.DISPROVEN:
+                self.faults[place] = told
+        if self.doubts and not self._is_zones:
+            place = min(self.doubts)
+            self._notes_on_thousands = [
+                f"numbers such as {examples[place]!r} in {headers[place]!r} were read with three "
+                f'decimals. If the mark parts thousands, set decimal = "{other}".'
+            ]
+
+    def _file_decimal(self) -> tuple[str, bool]:
+        """The file's decimal mark, and whether anything settles it."""
+        if self._decimal:
+            return self._decimal, True
+        shown = self._decimals_shown()
+        return (shown, True) if len(shown) == 1 else (".", self._contents.usual_decimals == ".")
 
     def reading(self) -> Reading:
         """The best reading so far; `verdict` says whether it is good enough."""
-        shown = self._decimals_shown()
-        decimal = self._decimal or (shown if len(shown) == 1 else ".")
-        is_settled = self._decimal or len(shown) == 1 or self._contents.usual_decimals == "."
-        kinds, signs = {}, {}
+        usual, is_settled = self._file_decimal()
+        kinds, decimals, signs = {}, {}, {}
         for place, (header, seen) in enumerate(self._headed()):
+            decimal = decimals[place] = self._own_decimals.get(place, usual)
             # Such a column may be of no use to the project, so it is no reason to refuse the file.
             is_doubtful = seen.ambiguous and seen.notation.is_used and not self._is_counts
             if (decimal == "." and seen.spellings.evidence) or (is_doubtful and not is_settled):
@@ -68,7 +126,7 @@ class Survey:
             elif header or seen.kind(decimal) != Kind.EMPTY:
                 kinds[place] = max(seen.kind(decimal), Kind.WHOLE)
             signs[place] = seen.notation.sign_of_brackets or ""
-        return Reading(decimal, kinds, signs)
+        return Reading(kinds, decimals, signs)
 
     def converted(self) -> dict[int, list[str]]:
         """By place, the marks that became null and the first amounts that became numbers."""
@@ -84,7 +142,7 @@ class Survey:
     def verdict(self, label: str) -> list[str]:
         """Notes on the whole table, or an error if its numbers can be read in two ways."""
         notes = [] if self._decimal else self._judge_decimal(label)
-        notes += self._notes_on_marks() + self._notes_on_amounts()
+        notes += self._notes_on_thousands + self._notes_on_marks() + self._notes_on_amounts()
         headers = self._contents.headers
         for place in [place for place in self.reading().kinds if place and not headers[place]][:1]:
             notes.append(
@@ -120,14 +178,16 @@ class Survey:
             if kind != Kind.TEXT and (amounts := self.columns[place].notation.amounts):
                 # A number in brackets is the one most worth checking.
                 cell = max(amounts, key=lambda cell: "(" in cell)
-                number = numbers.value_of(amounts[cell], reading.decimal, reading.signs[place])
+                number = numbers.value_of(
+                    amounts[cell], reading.decimals[place], reading.signs[place]
+                )
                 examples.append(f"{cell!r} in {self._contents.headers[place]!r} as {number:.15g}")
         told = "cells with signs, brackets or flags were read as numbers, such as"
         return [f"{told} {_listed(examples)}."] if examples else []
 
     def _notes_on_labels(self) -> list[str]:
-        notes, decimal = [], self.reading().decimal
-        for header, seen in self._headed():
+        notes, decimals = [], self.reading().decimals.values()
+        for (header, seen), decimal in zip(self._headed(), decimals, strict=True):
             if decimal != "." or seen.kind(".") == Kind.TEXT:
                 continue
             if evidence := seen.spellings.evidence:
@@ -144,8 +204,12 @@ class Survey:
 
     def _decimals_shown(self) -> str:
         """The marks under which alone some column is all numbers. Plain columns go first."""
-        plain = [seen for seen in self.columns if not seen.notation.is_used]
-        for columns in (plain, self.columns):
+        every = [
+            seen
+            for place, seen in enumerate(self.columns)
+            if seen.depends_on_decimal and place not in self._own_decimals
+        ]
+        for columns in ([seen for seen in every if not seen.notation.is_used], every):
             shown = "".join(d for d in DECIMALS if any(s.is_only_numeric_under(d) for s in columns))
             if shown:
                 break
@@ -169,6 +233,7 @@ class Survey:
             for place, (header, seen) in enumerate(columns)
             if seen.ambiguous
             and seen.is_numeric_under_both
+            and place not in self._own_decimals
             and not (seen.notation.is_used and kinds[place] == Kind.TEXT)
         ]
         if usual == ".":
@@ -177,18 +242,27 @@ class Survey:
             return notes
         row, value, header = min(doubts)
         line = self._contents.locate(row)
-        mark = "," if "," in value else "."
-        whole, fraction = value.replace(mark, ""), value.replace(mark, ".")
         if usual == "." and not shown:
+            whole = value.replace(",", "")
             return [
                 f"numbers such as {value!r} ({line}, column {header!r}) were read as {whole}. "
                 'If the comma is a decimal mark, set decimal = ",".'
             ]
+        doubt, mend = _both_readings(value)
         raise InputError(
-            f"{label}, {line}, column {header!r}: {value!r} could be {whole} or {fraction}, "
-            f'and the other numbers do not settle it. Set decimal = "{DECIMALS.replace(mark, "")}" '
-            f'for {whole}, or decimal = "{mark}" for {fraction}.'
+            f"{label}, {line}, column {header!r}: {doubt}, and the other numbers do not settle it. "
+            f"{mend}"
         )
+
+
+def _both_readings(value: str) -> tuple[str, str]:
+    """For a message: what a value such as 1.234 could be, and the key that says which."""
+    mark = "," if "," in value else "."
+    whole, fraction = value.replace(mark, ""), value.replace(mark, ".")
+    return (
+        f"{value!r} could be {whole} or {fraction}",
+        f'Set decimal = "{other_mark(mark)}" for {whole}, or decimal = "{mark}" for {fraction}.',
+    )
 
 
 def _listed(items: list[str]) -> str:

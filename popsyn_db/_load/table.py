@@ -62,7 +62,7 @@ def load_table(
     and codes for "not available" are null.
     """
     try:
-        given = _table(conn, source) if source.table else _files(source, folder, ids)
+        given = _table(conn, source) if source.table else _files(source, folder, ids, hints)
         keys = {k: getattr(source, k) for k in Source.model_fields if k not in ("file", "table")}
         names = source.files if len(source.files) > 1 else None  # the notes name the parts
         key = fingerprint(
@@ -110,14 +110,14 @@ def load_table(
     )
 
 
-def _files(source: Source, folder: Path, ids: Mapping[str, str]) -> _Input:
+def _files(source: Source, folder: Path, ids: Mapping[str, str], hints: Hints) -> _Input:
     def states() -> list[tuple[int, int]]:
         return [file_state(folder / file, file) for file in source.files]
 
     def read(notes: list[str]) -> list["Part"]:
         from popsyn_db._load.files import read_files
 
-        return read_files(source, folder, ids, notes)
+        return read_files(source, folder, ids, notes, hints.names)
 
     before = states()
     sha256 = digest_files(folder / name for name in source.files)

@@ -12,8 +12,8 @@ from popsyn_db._findings import FaultyInputs, Findings
 from popsyn_db._load.hints import Hints
 from popsyn_db._load.table import Loaded, load_table
 from popsyn_db._plan.marginals.tables import MarginalTable, open_marginals
-from popsyn_db._plan.mentions import text_columns
-from popsyn_db._plan.numbers.as_written import columns_of_labels
+from popsyn_db._plan.mentions import leading_to, text_columns
+from popsyn_db._plan.numbers.as_written import columns_of_labels, columns_with_na, foreign_names
 from popsyn_db._plan.sample.listed_values import load_values
 from popsyn_db._project import model
 from popsyn_db._project.source import Source
@@ -120,6 +120,8 @@ def _load(
     hints = Hints(
         is_zones=key.startswith("zones"),
         has_sums=any(one.sum and key == f"marginals.{one.source}" for one in controls),
+        weights=_weights(source),
+        names=foreign_names(project, ids.key, ids.spec),
     )
     load = partial(load_table, conn, source, project.folder, is_counts=key.startswith("marginals."))
     asked = ids.asked_of(key, source, set())
@@ -127,12 +129,22 @@ def _load(
         loaded = load(ids=asked, hints=hints)
         needed = ids.asked_of(key, source, {column.header.casefold() for column in loaded.columns})
         as_written = columns_of_labels(project, ids.key, ids.spec, loaded, marginals)
+        with_na = columns_with_na(project, ids.key, ids.spec, loaded, marginals)
         if needed.keys() != asked.keys():
             raise psycopg.Rollback
-        if not as_written:
+        if not as_written and not with_na:
             return loaded
     with conn.transaction():
-        return load(ids=needed, hints=replace(hints, as_written=as_written))
+        hints = replace(hints, as_written=(*as_written, *with_na), with_na=with_na)
+        return load(ids=needed, hints=hints)
+
+
+def _weights(source: Source) -> tuple[str, ...]:
+    """In lower case: the columns that a sample's weights or counts are, or are made from."""
+    if not isinstance(source, model.Records):
+        return ()
+    named = filter(None, (source.weight, getattr(source, "count", None)))
+    return tuple(sorted(leading_to(named, source.columns, ())))
 
 
 def _sources(project: model.Project) -> Iterator[tuple[str, Source, _Ids]]:

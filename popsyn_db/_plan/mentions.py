@@ -37,7 +37,7 @@ def text_columns(
         for name in uses:
             del wanted[name]
         for node in columns_in(text, headers) if uses else ():
-            if _is_spelled_out(node):
+            if is_spelled_out(node):
                 wanted.setdefault(node.name, f"columns.{header}")
     return wanted
 
@@ -51,7 +51,7 @@ def columns_in(text: str, headers: Collection[str]) -> Iterator[exp.Column]:
         return iter(())  # compiling it will say what is wrong
 
 
-def _is_spelled_out(node: exp.Expr) -> bool:
+def is_spelled_out(node: exp.Expr) -> bool:
     """Whether the value's characters matter, or pass unchanged into the result."""
     while (parent := node.parent) is not None:
         if isinstance(parent, exp.Anonymous):

@@ -120,3 +120,9 @@ def test_empty_values_in_a_sum_are_reported_unless_the_project_says_what_they_ar
     assert "pay: wage is empty in 2 sample records" in told
     said = pay.replace('"wage"', '"coalesce(wage, 0)"')
     assert town.configure(TOTAL + said, tables=TABLES).run().warnings("values") == []
+
+
+@pytest.mark.parametrize("mark", [".", "N/A"])
+def test_a_missing_mark_among_words_is_an_empty_answer(town, mark):
+    write(town, 8, 40, "1000,300,700", value=mark).configure(TOTAL + TENURE, WEIGHTS, TABLES)
+    assert weights(town.run()) == pytest.approx([240, 560, 200], abs=0.1)

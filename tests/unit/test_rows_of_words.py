@@ -132,3 +132,16 @@ def test_a_fixed_width_file_is_refused_as_such(read, text, ids):
 )
 def test_one_column_or_a_padded_csv_is_not_fixed_width(read, text, ids):
     assert len(read(text, ids)[0]) == 2
+
+
+@pytest.mark.parametrize("rule", ["__________", "-----", "=====,,", "- - - -", "————"])
+@pytest.mark.parametrize("below", ["", "Stand 2024\n", "1) Rounded\nOffice\n"])
+def test_a_rule_starts_the_footnotes(read, rule, below):
+    ids, [note] = read(f"id,a,b\n{CODES}{rule}\n{below}")
+    assert ids == ["z1", "z2"] and "footnotes from line 4" in note
+
+
+def test_a_rule_hides_no_row(read):
+    assert read("id,a,b\nz1,1,2\n-----\n---,3,4\n")[0] == ["z1", "---"]
+    with pytest.raises(InputError, match="line 4: the header has 3 cells"):
+        read("id,a,b\nz1,1,2\n-----\nz2,3\nz3,5,6\n")

@@ -12,6 +12,7 @@ from popsyn_db._findings import Findings
 from popsyn_db._plan.controls.by import Axis, By, NumberAxis, TextAxis
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.tables import whole_column
+from popsyn_db._plan.numbers.thousands import refuse_likely_thousands
 from popsyn_db._plan.sample.stored import Sample
 from popsyn_db._project import model
 from popsyn_db._project.expression import Expression, compile_expression
@@ -84,6 +85,8 @@ class _Compiler:
             cells = self._cells_by(findings)
         else:
             cells = list(self._categories(findings))
+        targets = [cell.target for cell in cells]
+        refuse_likely_thousands(self.inputs.conn, self.marginals, targets, f"controls.{self.name}")
         if spec.where is not None:
             where = self._on_record(spec.where, "where", "condition").sql
             both = sql.SQL("({} and {})")

@@ -1,10 +1,14 @@
 """Sample records that have no value for what a control asks of them."""
 
+from collections.abc import Iterator
+
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute
 from popsyn_db._findings import Findings, counted
+from popsyn_db._load.marks import is_missing_among_words
 from popsyn_db._plan.controls.compiled import CompiledControl
+from popsyn_db._plan.mentions import mentioned
 from popsyn_db._plan.sample.stored import Sample
 from popsyn_db._plan.sample.types import Types, counted_rows
 
@@ -17,9 +21,28 @@ def leaves_out_only_empty(
     if control.spec.total is not None or control.spec.where or in_several or not in_none:
         return False
     # SQL's logic tells them apart: a test of an empty value is null, and not false.
-    tests = sql.SQL(" or ").join(cell.test for cell in control.cells)
-    rows = counted_rows(sample, control)
+    each = [*(cell.test for cell in control.cells), *_tests_for_marks(conn, sample, control)]
+    tests, rows = sql.SQL(" or ").join(each), counted_rows(sample, control)
     return execute(conn, "plan.any_outside", tests=tests, rows=rows).fetchone() is None
+
+
+def _tests_for_marks(
+    conn: Connection, sample: Sample, control: CompiledControl
+) -> Iterator[sql.Composable]:
+    """For each text column of the control: whether a record has a mark such as N/A in it."""
+    spec, columns = control.spec, sample.columns_for(control.spec.of)
+    texts = [*spec.by, *(category.where for category in (spec.categories or {}).values())]
+    headers = {column.header.casefold() for column in columns}
+    names = {name for text in texts for name in mentioned(text, headers)}
+    for column in columns:
+        if column.type == "text" and names & {column.header.casefold(), column.name}:
+            name, rows = sql.Identifier(column.name), counted_rows(sample, control)
+            marks = [
+                value
+                for [value] in execute(conn, "shapes.values", value=name, table=rows)
+                if is_missing_among_words(value) and not any(f"'{value}'" in t for t in texts)
+            ]
+            yield sql.SQL("({} = any({}::text[])) is true").format(name, marks)
 
 
 def report_empty_sums(

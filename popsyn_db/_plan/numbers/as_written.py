@@ -8,7 +8,14 @@ from sqlglot import exp
 from popsyn_db._load.amounts import Form, read_amount
 from popsyn_db._load.table import Loaded
 from popsyn_db._plan.marginals.tables import MarginalTable
-from popsyn_db._plan.mentions import OF_TEXT, columns_in, leading_to
+from popsyn_db._plan.mentions import (
+    OF_TEXT,
+    columns_in,
+    is_spelled_out,
+    leading_to,
+    mentioned,
+    text_columns,
+)
 from popsyn_db._project import model
 from popsyn_db._project.syntax import CALL
 
@@ -42,6 +49,54 @@ def columns_of_labels(
     return tuple(sorted(found))
 
 
+def columns_with_na(
+    project: model.Project,
+    key: str,
+    spec: model.Table,
+    loaded: Loaded,
+    marginals: Mapping[str, MarginalTable],
+) -> tuple[str, ...]:
+    """The headers of those whose NA became null, though a label or a test names it as a value.
+
+    A project that only gives empty values that name, as in `THEN 'NA'`, does not count.
+    """
+    if not (columns := [column for column in loaded.columns if column.lost_na]):
+        return ()
+    headers = {column.header.casefold() for column in loaded.columns}
+    named: list[str] = []
+    for text, own_labels in _expressions(project, key, spec, marginals):
+        is_label = _has_label(own_labels, ["NA"])
+        for node in columns_in(text, headers):
+            if _is_compared_with_na(node) or (is_label and is_spelled_out(node)):
+                named.append(node.name)
+    names = {n.strip().casefold() for n in text_columns({"": (*named,)}, spec.columns, headers)}
+    return tuple(c.header for c in columns if names & {c.header.casefold(), c.name})
+
+
+def _is_compared_with_na(node: exp.Column) -> bool:
+    test = node.find_ancestor(exp.Predicate, exp.Case)
+    if isinstance(test, exp.Case):
+        sides = [one.this for one in test.args["ifs"]] if node is test.this else []
+    else:
+        sides = [*test.iter_expressions()] if test else []
+    return any(side.is_string and side.name.casefold() == "na" for side in sides)
+
+
+def foreign_names(project: model.Project, key: str, spec: model.Table) -> tuple[str, ...]:
+    """The names beyond ASCII that the project may expect among the table's headers."""
+    names = [getattr(spec, own, None) for own in ("weight", "count", "member")]
+    texts = [text for text, _ in _expressions(project, key, spec, {})]
+    for control in (*project.controls.values(), *project.validation.values()):
+        if key == f"marginals.{control.source}":
+            names.append(control.prefix)
+            categories = (control.categories or {}).items()
+            texts += [control.total or "", *(one.target or label for label, one in categories)]
+    for text in texts:
+        if not text.isascii():
+            names += [text, *mentioned(text)]
+    return tuple(sorted({name for name in names if name and not name.isascii()}))
+
+
 def _expressions(
     project: model.Project, key: str, spec: model.Table, marginals: Mapping[str, MarginalTable]
 ) -> Iterator[tuple[str, Collection[str]]]:
@@ -60,8 +115,15 @@ def _expressions(
             table, prefix = marginals.get(f"marginals.{control.source}"), control.prefix or ""
             headers = [column.header for column in table.label_columns] if table else []
             own = [h[len(prefix) :] for h in headers if h.casefold().startswith(prefix.casefold())]
-            yield from ((text, own) for text in control.by)
+            for axis, text in enumerate(control.by):
+                yield text, [_part(label, axis, len(control.by)) for label in own]
     yield from ((text, ()) for text in texts if text)
+
+
+def _part(label: str, axis: int, axes: int) -> str:
+    """One axis's part of a cross-table's label, or the whole label if its joints are unclear."""
+    parts = re.split(":" if ":" in label.strip(":") else "[_|]", label.strip(":_ "))
+    return parts[axis] if len(parts) == axes else label
 
 
 def _needs_text(node: exp.Column, cells: list[str]) -> bool:

@@ -155,6 +155,8 @@ def _paired(
     used = _counted_columns(inputs, table)
     columns = [*used, *(c for c in table.label_columns if c.is_number and c not in used)]
     columns, unheard = [c for c in columns if not c.fault][:MAX_COLUMNS], Findings()
+    if not columns:
+        return None
     with unheard.catching("files"):
         numbers = table.read(conn, [*map(whole_column, columns)], unheard)
         kept = [place for place, row in enumerate(rows) if row.kept]

@@ -7,6 +7,7 @@ from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import table
 from popsyn_db._db.upgrade import upgrade
 from popsyn_db._errors import InputError
+from popsyn_db._load.hints import Hints
 from popsyn_db._load.table import load_table
 from popsyn_db._project.source import Source
 
@@ -20,14 +21,19 @@ def conn(module_database_url):
 
 @pytest.fixture
 def load(conn, tmp_path):
-    def load(content, ids=("zone",), is_counts=False, file="in.csv", **keys):
+    def load(content, ids=("zone",), is_counts=False, file="in.csv", hints=None, **keys):
         if content is not None:
             (tmp_path / file).write_bytes(content.encode() if isinstance(content, str) else content)
         file = None if "table" in keys else file
         with conn.transaction():
             asked = dict.fromkeys(ids, "zones.id")
             return load_table(
-                conn, Source(file=file, **keys), tmp_path, ids=asked, is_counts=is_counts
+                conn,
+                Source(file=file, **keys),
+                tmp_path,
+                ids=asked,
+                is_counts=is_counts,
+                hints=hints or Hints(),
             )
 
     with conn.transaction(force_rollback=True):
