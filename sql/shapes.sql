@@ -6,6 +6,9 @@ from {table} r
 where {is_header} or {is_totals}
 order by _row;
 
+-- name: places
+select count(distinct {id}) from {table} r where "Kept" and not {is_header};
+
 -- name: undecided
 select _row as line, count(*) over () as rows from {table} r where {verdict} is null order by _row limit 5;
 

@@ -61,7 +61,13 @@ def load_inputs(conn: Connection, project: model.Project, findings: Findings) ->
             for note in tables[key].notes:
                 findings.add("note", "files", note)
             if key in used and isinstance(source, model.Marginals):
-                marginals[key] = open_marginals(conn, source, tables[key], key, findings)
+                # Without ids, another file's last row of sums is no zone, whatever [zones] says.
+                trusts_words = project.zones.totals != () or not (
+                    source.id or source.file == project.zones.file
+                )
+                marginals[key] = open_marginals(
+                    conn, source, tables[key], key, findings, trusts_words=trusts_words
+                )
     with findings.catching("files"):
         _refuse_torn(conn, [(s.table, tables[k]) for k, s, _ in _sources(project) if s.table])
     return Inputs(project, tables, marginals, conn)

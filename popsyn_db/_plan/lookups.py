@@ -59,7 +59,9 @@ def zone_records(
         records, gap = _look_up(conn, spec, name, records, other, findings)
         gaps.append(gap)
     records = derived(spec.model_copy(update={"columns": pending}), records, "zones")
-    records = without_strays(conn, spec, loaded, records, "zones", findings)
+    records = without_strays(
+        conn, spec, loaded, records, "zones", findings, trusts_words=spec.totals != ()
+    )
     totals = find_total_rows(conn, inputs, records, findings)
     records = without_lines(records, totals.lines.get("zones", ()))
     check_table(conn, spec, loaded, records, "zones", findings)

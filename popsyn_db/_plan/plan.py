@@ -31,8 +31,9 @@ from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.implied_totals import Marginal
 from popsyn_db._plan.marginals.kept_table import add_table, keep_table
 from popsyn_db._plan.marginals.proportions import as_counts
-from popsyn_db._plan.marginals.read import read_marginals
+from popsyn_db._plan.marginals.read import read_marginals, read_stated_totals
 from popsyn_db._plan.marginals.reconcile import reconcile
+from popsyn_db._plan.marginals.stated_totals import with_stated_totals
 from popsyn_db._plan.marginals.whole_households import whole_unit_sums, with_whole_totals
 from popsyn_db._plan.method import choose_method, report_stuck
 from popsyn_db._plan.numbers.dashes import read_targets
@@ -101,6 +102,7 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
     method = choose_method(project, controls, findings)
     with stage("read marginals"):
         given = read_targets(inputs, sample, zones, controls, findings)
+        stated = read_stated_totals(inputs, zones, controls)
         counts = list(zip(controls, given, strict=True))
         validation = read_validation(conn, inputs, sample, zones, counts, findings)
     if project.repopulate:
@@ -114,6 +116,7 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
             Validation(v.table, only_numbers(zones, chosen, v.table, v.given, findings))
             for v in validation
         ]
+        stated = [(c, only_numbers(zones, chosen, c, one, Findings())) for c, one in stated]
         zones = only_zones(zones, chosen)
     if method in METHODS and "variables" in METHODS[method].options:
         with findings.catching("controls"):
@@ -130,7 +133,8 @@ def make_plan(conn: Connection, version: int, inputs: Inputs, findings: Findings
     create_tables(conn, version)
     with stage("collapse to types"):
         collapse(conn, version, sample, controls, project)
-    planner, parts = _Planner(conn, inputs, sample, zones, method, findings), []
+    totals = {control.name: numbers[:, 0] for control, numbers in stated}
+    planner, parts = _Planner(conn, inputs, sample, zones, method, totals, findings), []
     for residents in (False, True) if project.group_quarters else (False,):
         own = [
             (control, numbers)
@@ -160,6 +164,7 @@ class _Planner:
     sample: Sample
     zones: Zones
     method: str
+    stated: dict[str, Floats]  # by control, the totals that stand beside its cells
     findings: Findings
 
     def plan_part(
@@ -227,7 +232,11 @@ class _Planner:
             for c, numbers in given
         ]
         is_drawn = self.inputs.project.draw
-        marginals = as_counts(zones, marginals, sample, is_drawn, findings)
+        counts = as_counts(zones, marginals, sample, is_drawn, findings)
+        # A total beside shares is not in the units that they have now.
+        kept = {m.control.name for m, new in zip(marginals, counts, strict=True) if m is new}
+        stated = {name: total for name, total in self.stated.items() if name in kept}
+        marginals = with_stated_totals(counts, stated, types, findings)
         report_unmatched(self.inputs.project, zones, marginals, sample, findings)
         targets = reconcile(zones, marginals, sample, of, findings)
         report_coverage(

@@ -137,3 +137,41 @@ def test_a_listed_category_that_is_the_total_is_refused(town):
     wide(town, "tenure", columns).configure(f'[controls.it]\nof = "households"\n{listed}')
     with pytest.raises(InputError, match="'Totalt', and its numbers are the sum of the others"):
         town.submit()
+
+
+def test_a_subtotal_that_a_few_records_have_is_refused_and_the_total_then_stands(town):
+    by = "case when np = 4 then 'small' else 'n' || np end"
+    columns = {"Alle": ALL, "small": OWNER, "n1": O1, "n2": O2, "large": RENTER}
+    with pytest.raises(InputError, match=r'totals = \["Alle", "small"\]'):
+        wide(town, by, columns).submit()
+    wide(town, by, columns, "totals = ['Alle', 'small']").run()
+    assert town.status["households"] == 299
+
+
+def test_cells_that_exceed_their_total_by_one_of_them_are_refused(town):
+    with pytest.raises(InputError, match="exceed 'Total', which is reached without '4'"):
+        wide(town, "np", {"Total": OWNER, "1": O1, "2": O2, "4": R4}).submit()
+
+
+def test_a_row_that_one_zone_lacks_is_free_if_its_total_has_room(town):
+    columns = {"Yhteensä": ALL, "owner": OWNER, "renter": RENTER}
+    rows = [f"z{z + 1},{k},{v[z]}\n" for z in range(3) for k, v in columns.items()]
+    town.write(zones=ZONES, marginals="zone,label,n\n" + "".join(rows[:-1]))
+    tables = TABLES + 'category = "label"\ncount = "n"\ntotals = true'
+    town.configure('it = { of = "households", by = "tenure" }', tables=tables).run()
+    assert dict(town.rows("select tenure, count(*) from town.households group by 1")) == TENURE
+
+
+def test_a_total_stands_for_cells_that_fall_short_but_not_if_it_counts_something_else(town):
+    for total, households in (((88, 92, 130), 310), ((201, 230, 260), 299)):
+        wide(town, "tenure", {"Total": total, "owner": OWNER, "renter": RENTER}).run()
+        assert town.status["households"] == households
+        assert any(f"is {total[2]}, and the cells add up to 119" in w for w in town.warnings())
+
+
+def test_a_total_serves_ranges_that_overlap_and_a_subtotal_does_not(town):
+    cells = {"1": O1, "2-4": added(O2, RENTER), "4+": R4}
+    assert given(wide(town, "np", {"Insgesamt": ALL, **cells}))["4+"] == 64
+    assert town.status["households"] == 299
+    with pytest.raises(InputError, match="No control gives the zones' totals"):
+        wide(town, "np", {"Klein": added(OWNER, R2), **cells}, "totals = ['Klein']").submit()

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import popsyn_db
 from popsyn_db import InputError
 from tests.region import SIZE, TOTAL
 
@@ -169,3 +170,25 @@ def test_a_cross_tables_margins_are_no_cells(town, rows):
     project(town, sample=sample, controls=TOTAL).run()
     found = town.rows("select sex || age, count(*) from town.households group by 1")
     assert dict(found) == {"ka": 31, "kb": 17, "ma": 12, "mb": 43}
+
+
+def test_a_lone_row_is_the_place_whatever_its_id(town):
+    assert placed(project(town.write(zones=f"{HEADER}all,{NORTH_SUM}"))) == {"all": 430}
+    assert town.warnings() == []
+
+
+def test_the_key_overrules_the_word(town):
+    town.write(zones=f"{HEADER}{NORTH}Total,58,11,39,8")
+    assert placed(project(town, "id = 'zone'\ntotals = []"))["Total"] == 58
+    assert town.warnings() == []
+    town.write(zones=f"{HEADER}{NORTH}Total,{NORTH_SUM}")
+    assert "row 5: 'Total'" in town.run().warnings("totals")[0]
+
+
+def test_a_refusal_offers_to_keep_every_row_and_listed_rows_are_named(town):
+    town.write(zones=f"{HEADER}{NORTH}1,900,300,300,300\n{SOUTH}2,500,200,200,100")
+    assert 'totals = ["1", "2"]. To keep them all: totals = []' in refusal(project(town))
+    project(town, "id = 'zone'\ntotals = ['1', '2']")
+    found = popsyn_db.check(town.project, database_url=town.url)
+    [named] = found[found.message.str.contains("listed in zones.totals")].examples
+    assert list(named) == ["row 5: '1'", "row 8: '2'"]

@@ -120,3 +120,88 @@ def test_labels_that_the_sample_lacks_are_seldom_taken_for_sums():
         outcomes["cut" if most >= CERTAIN else "refused" if most else "kept"] += 1
     assert outcomes["cut"] == 0
     assert outcomes["refused"] <= 5, outcomes
+
+
+def counties(rng, name, share, towns=3):
+    """Three counties, each before its towns, which hold this share of it."""
+    values, names = [], []
+    for county in (1, 3, 4):
+        parts = ordinary(rng, towns, 3, 900)
+        values += [np.rint(parts.sum(axis=0) / share), *parts]
+        names += [name(county, town) for town in (0, *range(14, 14 + 3 * towns, 3))]
+    return np.array(values), names
+
+
+@pytest.mark.parametrize("share", [0.97, 0.4])
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda county, town: f"{county:02}{town or ''}",
+        lambda county, town: f"{county:02}{town:03}",
+        lambda county, town: f"Place ({county:02}{town or ''})",
+        lambda county, town: f"{county}{town}" if town else f"Powiat {'ABCDE'[county]}",
+        lambda county, town: f"{9 - county}0{town}" if town else str(county),
+    ],
+)
+def test_parents_that_hold_more_than_their_listed_parts(name, share):
+    values, names = counties(np.random.default_rng(4), name, share)
+    assert found(values, names) == [0, 4, 8]
+    assert found(values[::-1], names[::-1]) == [3, 7, 11]
+    with_country = np.vstack([values, 2 * values.sum(axis=0)])
+    assert found(with_country, [*names, "99999"]) == [0, 4, 8, 12]
+
+
+@pytest.mark.parametrize(
+    "numbers", [[1, 10, 11, 12], range(1, 201), sorted(range(1, 201), key=str), range(100, 140)]
+)
+def test_plain_numbers_are_no_codes_of_parents(numbers):
+    first = min(numbers) - 1
+    sizes = [round(90_001 / (number - first) ** 1.3) for number in numbers]
+    assert found(sizes, [*map(str, numbers)], least=0) == []
+
+
+def test_ordinary_tables_with_mixed_names_are_hardly_ever_refused():
+    rng, refused = np.random.default_rng(5), 0
+    for _ in range(100):
+        zones = rng.choice([4, 8, 20, 50])
+        values = ordinary(rng, zones, rng.choice([1, 4]), rng.choice([10, 500]), 1)
+        codes = np.sort(rng.choice(rng.choice([300, 3000]), zones, replace=False))
+        names = [f"Town {code}" if rng.random() < 0.15 else str(code) for code in codes]
+        refused += bool(found(values, names))
+        assert found(values, names, CERTAIN) == []
+    assert refused <= 1
+
+
+def test_named_totals_of_small_rounded_zones_are_found_or_refused_all_together():
+    rng = np.random.default_rng(6)
+    for _ in range(40):
+        rows, _ = nested(rng, 2, 1, rng.random() < 0.5)
+        values = np.rint(np.array([row for row, _ in rows]) / 100) * 5
+        names = [f"District {n}" if is_total else str(n) for n, (_, is_total) in enumerate(rows)]
+        assert found(values, names) == [n for n, (_, is_total) in enumerate(rows) if is_total]
+
+
+def test_a_district_of_one_small_zone_is_not_left_in_quietly():
+    rng = np.random.default_rng(7)
+    groups = [ordinary(rng, 4, 4, 300) for _ in range(4)]
+    rows = [row for group in groups for row in (*group, group.sum(axis=0))]
+    values = [*rows[:10], [12, 3, 6, 3], [15, 6, 3, 3], *rows[10:]]
+    assert found(values) == [4, 9, 11, 16, 21]
+
+
+@pytest.mark.parametrize("odd", [[(1, 2, 0)], [(1, 2, 0), (0, 4, 0), (1, 5, 0)], [(2, 3, 9000)]])
+def test_odd_places_do_not_hide_a_label_that_is_the_total(odd):
+    parts = ordinary(np.random.default_rng(8), 6, 4, 3000)[:, 1:].T
+    values = np.vstack([parts, parts.sum(axis=0)])
+    for label, place, value in odd:
+        values[label, place] = value
+    assert [*find_repeats(values, [*[Kind.KNOWN] * 3, Kind.SPARE], {})] == [3]
+
+
+def test_a_label_with_records_is_a_subtotal_only_if_the_mix_of_its_parts_changes():
+    whole, one, other, rest = ordinary(np.random.default_rng(9), 8, 4, 3000).T
+    [(label, repeat)] = find_repeats(
+        np.array([one + other, one, other, rest]), [Kind.KNOWN] * 4, {}
+    ).items()
+    assert (label, repeat.others, repeat.has_records) == (0, [1, 2], True)
+    assert find_repeats(np.rint(np.outer([0.5, 0.3, 0.2], whole)), [Kind.KNOWN] * 3, {}) == {}

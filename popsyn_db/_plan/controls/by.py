@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
 
+import numpy as np
 from psycopg import sql
 
 from popsyn_db._columns import TRUTHS, Column
@@ -18,6 +19,7 @@ from popsyn_db._plan.controls.ranges import Range, read_range, read_ranges
 from popsyn_db._plan.ids import natural_order
 from popsyn_db._plan.marginals.tables import MarginalTable
 from popsyn_db._plan.totals.cells import suspect_labels
+from popsyn_db._plan.totals.evidence import LARGEST
 from popsyn_db._plan.totals.labels import Kind
 from popsyn_db._plan.totals.names import folded, is_total_word
 from popsyn_db._plan.totals.settling import listed, settle
@@ -141,6 +143,20 @@ def _loose(label: str) -> Range | str:
 
 
 @dataclass(frozen=True)
+class Stated:
+    """The largest label that is no cell, which may be the total of the cells."""
+
+    column: Column
+    is_named: bool  # by a word such as "total"
+    is_settled: bool  # the project says which labels are totals
+    has_records_without_cell: bool  # as their label is a subtotal
+
+    @property
+    def header(self) -> str:
+        return self.column.header
+
+
+@dataclass(frozen=True)
 class By:
     key: str  # of the control
     marginals: MarginalTable
@@ -153,7 +169,7 @@ class By:
 
     def cells(
         self, prefix: str, totals: Collection[Column], findings: Findings
-    ) -> list[tuple[str, sql.Composable, Column]]:
+    ) -> tuple[list[tuple[str, sql.Composable, Column]], Stated | None]:
         """Each cell's label, test and target. `totals` are what other controls take as such."""
         labelled = self._labelled(self.marginals.label_columns, prefix)
         parts, sums = self._without_totals(labelled, totals, findings)
@@ -178,7 +194,32 @@ class By:
             cells.append(
                 (label, sql.SQL("({})").format(sql.SQL(" and ").join(each)), labelled[label])
             )
-        return cells
+        gone = {k: column for k, column in labelled.items() if k not in parts}
+        return cells, self._stated(gone, tests, totals)
+
+    def _stated(
+        self,
+        gone: dict[str, Column],
+        of_cells: Sequence[Collection[str]],
+        totals: Collection[Column],
+    ) -> Stated | None:
+        """`of_cells` has the cells' labels on each axis. `totals` may count something else."""
+        labels = [k for k, c in gone.items() if c.is_number and not c.fault and c not in totals]
+        if not labels or self.marginals.spec.totals == ():
+            return None
+        label = labels[0]
+        if len(labels) > 1:
+            values, _ = self.marginals.counts(self.conn, [gone[label] for label in labels])
+            label = labels[int(np.nansum(values.clip(max=LARGEST), axis=0).argmax())]
+        parts = self._best_split(label) or (label,)
+        has_records = any(
+            isinstance(axis, TextAxis) and axis.knows(part) and part not in kept
+            for one in gone
+            for axis, part, kept in zip(self.axes, self._best_split(one), of_cells, strict=False)
+        )
+        is_settled = bool(self._listed)
+        is_named = is_total_word(label) or all(map(is_total_word, parts))
+        return Stated(gone[label], is_named, is_settled, has_records)
 
     def _without_totals(
         self, labelled: dict[str, Column], totals: Collection[Column], findings: Findings
@@ -220,6 +261,9 @@ class By:
         table, kinds, ranges = self.marginals, [], []
         if table.spec.totals == () or not parts:
             return []
+        whole = {
+            k: kind for k, kind in whole.items() if kind is not Kind.TOTAL or not labelled[k].fault
+        }
         for axis, labels in zip(self.axes, zip(*parts.values(), strict=True), strict=True):
             named = {label for label in labels if self._is_total(axis, label)}
             kinds.append(axis.kinds({*labels} - named) | dict.fromkeys(named, Kind.TOTAL))

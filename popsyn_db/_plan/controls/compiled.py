@@ -9,7 +9,7 @@ from psycopg import sql
 from popsyn_db._columns import find_column
 from popsyn_db._db.queries import execute, query, scalar
 from popsyn_db._findings import Findings
-from popsyn_db._plan.controls.by import Axis, By, NumberAxis, TextAxis
+from popsyn_db._plan.controls.by import Axis, By, NumberAxis, Stated, TextAxis
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.tables import whole_column
 from popsyn_db._plan.numbers.thousands import refuse_likely_thousands
@@ -37,6 +37,7 @@ class CompiledControl:
     cells: tuple[Cell, ...]
     first: int  # its first cell's place among all cells
     amount: sql.Composable | None  # for a sum, what a record adds
+    stated: Stated | None = None
 
     @property
     def span(self) -> slice:
@@ -78,11 +79,11 @@ class _Compiler:
         self.is_of_members = self.spec.of == "persons" and inputs.project.households is not None
 
     def compile(self, first: int, findings: Findings) -> CompiledControl:
-        spec = self.spec
+        spec, stated = self.spec, None
         if spec.total is not None:
             cells = [Cell("total", _ALWAYS, self._target(spec.total, "total"))]
         elif spec.by:
-            cells = self._cells_by(findings)
+            cells, stated = self._cells_by(findings)
         else:
             cells = list(self._categories(findings))
         targets = [cell.target for cell in cells]
@@ -93,8 +94,18 @@ class _Compiler:
             cells = [Cell(c.label, both.format(where, c.test), c.target) for c in cells]
         amount = None if spec.sum is None else self._on_record(spec.sum, "sum", "number").sql
         level = self.marginals.spec.level
+        if spec.where is not None or amount is not None:
+            stated = None  # it is no total of all records
         return CompiledControl(
-            self.name, spec, self.is_of_members, self.source, level, tuple(cells), first, amount
+            self.name,
+            spec,
+            self.is_of_members,
+            self.source,
+            level,
+            tuple(cells),
+            first,
+            amount,
+            stated,
         )
 
     def _categories(self, findings: Findings) -> Iterator[Cell]:
@@ -110,7 +121,7 @@ class _Compiler:
                         label, test, whole_column(find_column(columns, label, file, self._key(key)))
                     )
 
-    def _cells_by(self, findings: Findings) -> list[Cell]:
+    def _cells_by(self, findings: Findings) -> tuple[list[Cell], Stated | None]:
         axes = [*map(self._axis, self.spec.by)]
         by = By(f"controls.{self.name}", self.marginals, axes, self.inputs.conn)
         totals = {
@@ -120,8 +131,8 @@ class _Compiler:
         }
         columns = self.marginals.label_columns
         named = [column for column in columns if column.header.casefold() in totals]
-        found = by.cells(self.spec.prefix or "", named, findings)
-        return [Cell(label, test, whole_column(column)) for label, test, column in found]
+        found, stated = by.cells(self.spec.prefix or "", named, findings)
+        return [Cell(label, test, whole_column(column)) for label, test, column in found], stated
 
     def _axis(self, text: str) -> Axis:
         value = self._on_record(text, "by", "any")

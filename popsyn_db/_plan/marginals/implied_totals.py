@@ -18,6 +18,16 @@ class Marginal:
     covers_all: bool  # it counts every sample record once
     given: Floats
     leaves_out_only_empty: bool = False  # and it counts each of the other records once
+    stated: Floats | None = None  # each geography's total, where the table has one beside the cells
+
+    @property
+    def totals(self) -> Floats:
+        return self.given.sum(axis=1) if self.stated is None else self.stated
+
+    @property
+    def implies_total(self) -> bool:
+        is_stated = self.stated is not None and not self.leaves_out_only_empty
+        return bool(self.control.source) and (self.covers_all or is_stated)
 
 
 class ImpliedTotals:
@@ -25,8 +35,8 @@ class ImpliedTotals:
 
     def __init__(self, zones: Zones, marginals: list[Marginal]) -> None:
         self._sources = sorted(
-            (m for m in marginals if m.covers_all and m.control.source),
-            key=lambda m: (not m.control.is_total, -m.control.spec.importance),
+            (m for m in marginals if m.implies_total),
+            key=lambda m: (not m.control.is_total, not m.covers_all, -m.control.spec.importance),
         )
         self._totals: dict[tuple[str, bool], Floats] = {}
         self._from_below: dict[tuple[str, bool], Floats] = {}
@@ -36,7 +46,7 @@ class ImpliedTotals:
                 totals = self._summed(finest_first[:number], level, of_members)
                 self._from_below[level.name, of_members] = totals
                 for source in self.sources(level, of_members):
-                    totals = np.where(np.isnan(totals), source.given.sum(axis=1), totals)
+                    totals = np.where(np.isnan(totals), source.totals, totals)
                 self._totals[level.name, of_members] = totals
 
     def at(self, level: Level, of_members: bool) -> Floats:

@@ -39,7 +39,7 @@ def with_source_of_totals(
     level, sources = zones.levels[0], []
     for of_members in (False, True):
         own = [m for m in marginals if m.level is level and m.control.is_of_members == of_members]
-        if any(m.covers_all and m.control.source for m in own):
+        if any(m.implies_total for m in own):
             continue
         for m in sorted(own, key=lambda m: -m.control.spec.importance):
             if not m.leaves_out_only_empty:

@@ -34,7 +34,14 @@ def read_overridden(
 ) -> Numbers:
     """The table's targets, after each of its overrides in the order of the project file."""
     overrides = [
-        open_marginals(conn, spec, inputs.tables[key], key, findings)
+        open_marginals(
+            conn,
+            spec,
+            inputs.tables[key],
+            key,
+            findings,
+            trusts_words=inputs.project.zones.totals != (),
+        )
         for key, spec in overrides_of(table, inputs).items()
     ]
     if not overrides:
@@ -59,7 +66,14 @@ def overridden_zones(inputs: Inputs, findings: Findings) -> list[str]:
     for name, spec in reversed(marginals.items()):
         if spec.overrides and marginals[spec.overrides].level == "zone":
             key = f"marginals.{name}"
-            table = open_marginals(inputs.conn, spec, inputs.tables[key], key, findings)
+            table = open_marginals(
+                inputs.conn,
+                spec,
+                inputs.tables[key],
+                key,
+                findings,
+                trusts_words=inputs.project.zones.totals != (),
+            )
             return [one for _, one in table.read(inputs.conn, [], findings).rows if one]
     return []
 

@@ -13,10 +13,12 @@ from popsyn_db._plan.controls.compiled import CompiledControl
 from popsyn_db._plan.ids import match_ids
 from popsyn_db._plan.inputs import Inputs
 from popsyn_db._plan.marginals.overrides import overrides_of, read_overridden
-from popsyn_db._plan.marginals.tables import MarginalTable, Numbers
+from popsyn_db._plan.marginals.tables import MarginalTable, Numbers, whole_column
+from popsyn_db._plan.totals.evidence import rounding_slack
 from popsyn_db._plan.totals.rows import MAX_COLUMNS, find_totals
 from popsyn_db._plan.totals.settling import row_suspect, settle
 from popsyn_db._plan.zones import Level, Zones
+from popsyn_db._project.expression import Expression
 from popsyn_db.core._problem import Floats, Ints
 
 
@@ -36,10 +38,54 @@ def read_marginals(
             given[control.name] = np.full((len(level.ids), len(control.cells)), np.nan)
         with findings.catching("files"):
             targets = [cell.target for control in users for cell in control.cells]
+            stated = _stated(inputs, users)
             numbers = read_overridden(conn, inputs, table, targets, findings)
+            if table.long and stated:
+                totals = table.read(conn, [*stated.values()], Findings()).values
+                _free_absent(numbers, users, dict(zip(stated, totals.T, strict=True)))
             named = _with_overrides_named(table, inputs)
             given |= _by_control(numbers, named, zones, level, users, findings)
     return [given[control.name] for control in controls]
+
+
+def read_stated_totals(
+    inputs: Inputs, zones: Zones, controls: list[CompiledControl]
+) -> list[tuple[CompiledControl, Floats]]:
+    """For the controls that have a total beside their cells, that total as their only cell."""
+    stated = _stated(inputs, controls)
+    totals = [
+        replace(control, cells=(replace(control.cells[0], target=stated[control.name]),))
+        for control in controls
+        if control.name in stated
+    ]
+    used = {key: t for key, t in inputs.marginals.items() if any(c.source == key for c in totals)}
+    given = read_marginals(inputs.conn, replace(inputs, marginals=used), zones, totals, Findings())
+    return list(zip(totals, given, strict=True))
+
+
+def _stated(inputs: Inputs, controls: list[CompiledControl]) -> dict[str, Expression]:
+    """An override may change the cells and leave the total as it was."""
+    return {
+        control.name: whole_column(control.stated.column)
+        for control in controls
+        if control.stated and not overrides_of(inputs.marginals[control.source], inputs)
+    }
+
+
+def _free_absent(
+    numbers: Numbers, controls: list[CompiledControl], totals: dict[str, Floats]
+) -> None:
+    """A row that a long table lacks is suppressed if its place, unlike others, falls short."""
+    first = 0
+    for control in controls:
+        span = slice(first, first := first + len(control.cells))
+        if (total := totals.get(control.name)) is None:
+            continue
+        cells, is_absent = numbers.values[:, span], numbers.lines[:, span] == 0
+        gaps, slack = total - np.nansum(cells, axis=1), rounding_slack(total, cells)
+        is_whole = ~is_absent.any(axis=1) & ~np.isnan(cells).any(axis=1)
+        if is_whole.any() and (abs(gaps) <= slack)[is_whole].mean() > 0.5:
+            cells[is_absent & (gaps > slack)[:, None]] = np.nan
 
 
 def _with_overrides_named(table: MarginalTable, inputs: Inputs) -> MarginalTable:

@@ -6,14 +6,20 @@ from collections.abc import Collection, Iterable, Sequence
 from psycopg import sql
 
 from popsyn_db._columns import Column
-from popsyn_db._db.queries import Connection, execute
+from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._findings import Findings
 from popsyn_db._load.table import Loaded
 from popsyn_db._plan.ids import id_sql
 from popsyn_db._plan.mentions import text_columns
 from popsyn_db._plan.records import Records
 from popsyn_db._plan.totals.names import WORDS, folded
-from popsyn_db._plan.totals.settling import is_listed, listed, report_unknown
+from popsyn_db._plan.totals.settling import (
+    is_listed,
+    listed,
+    report_listed,
+    report_unknown,
+    row_suspect,
+)
 from popsyn_db._project import model
 from popsyn_db._project.expression import compile_expression
 
@@ -27,18 +33,24 @@ def without_strays(
     records: Records,
     key: str,
     findings: Findings,
+    *,
+    trusts_words: bool,
 ) -> Records:
     """`records` has "Kept". Strays that `where` leaves out anyway get no warning."""
+    is_header = _is_header(loaded.columns)
+    is_totals = _is_totals(spec, loaded.columns, records) if trusts_words else sql.Literal(False)
     found = execute(
-        conn,
-        "shapes.strays",
-        is_header=_is_header(loaded.columns),
-        is_totals=_is_totals(spec, loaded.columns, records),
-        table=records.rows,
+        conn, "shapes.strays", is_header=is_header, is_totals=is_totals, table=records.rows
     ).fetchall()
-    for is_header, what in ((True, "repeat the header"), (False, "are named as totals")):
-        rows = [f"row {row.line}" for row in found if row.kept and row.is_header == is_header]
-        mend = "" if is_header else " If one is a place, give it another id."
+    if any(row.kept and not row.is_header for row in found):
+        # A table of one place may well call it "all".
+        place = id_sql(spec.id, records.columns, records.file, f"{key}.id")
+        place = place if spec.id else sql.Identifier("_row")
+        if scalar(conn, "shapes.places", id=place, is_header=is_header, table=records.rows) == 1:
+            found = [row for row in found if row.is_header or not row.kept]
+    for are_headers, what in ((True, "repeat the header"), (False, "are named as totals")):
+        rows = [f"row {row.line}" for row in found if row.kept and row.is_header == are_headers]
+        mend = "" if are_headers else " If they are places, add to [zones]: totals = []."
         message = f"{loaded.label}: left out rows that {what}.{mend}"
         findings.add("warning", "ids", message, len(rows), rows)
     named = _listed_rows(conn, spec, records, key, findings)
@@ -70,7 +82,11 @@ def _listed_rows(
     report_unknown(key, records.file, unknown, findings)
     # Where ids and labels are both codes, a name that is a label is no id.
     own = set(map(folded, labels))
-    return {line for line, one in rows if f"row {line}" in names or folded(one) not in own}
+    rows = [(line, one) for line, one in rows if f"row {line}" in names or folded(one) not in own]
+    if isinstance(spec, model.Marginals):
+        shown = [row_suspect(line, one, 0).shown for line, one in rows]
+        report_listed(key, records.file, shown, findings)
+    return {line for line, _ in rows}
 
 
 def without_lines(records: Records, lines: Collection[int]) -> Records:

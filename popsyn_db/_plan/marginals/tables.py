@@ -94,8 +94,8 @@ class MarginalTable:
         findings.add(
             "note",
             "values",
-            f"{self.file} has no row for some categories of an id, so those counts are 0. To leave "
-            "one free, add its row with an empty count.",
+            f"{self.file} has no row for some categories of an id, so those counts are 0, unless "
+            "the id's total has room for them. To leave one free, add its row with an empty count.",
             len(absent),
             (f"{rows[row][1]!r}, {self.columns[used[label]].header!r}" for row, label in absent),
         )
@@ -139,11 +139,20 @@ class MarginalTable:
 
 
 def open_marginals(
-    conn: Connection, spec: model.Marginals, loaded: Loaded, key: str, findings: Findings
+    conn: Connection,
+    spec: model.Marginals,
+    loaded: Loaded,
+    key: str,
+    findings: Findings,
+    *,
+    trusts_words: bool,
 ) -> MarginalTable:
+    """With `trusts_words`, a row with an id such as Total is left out."""
     records = as_loaded(loaded)
     records = filled_down(conn, records, label_names(spec, records), findings)
-    records = without_strays(conn, spec, loaded, derived(spec, records, key), key, findings)
+    records = without_strays(
+        conn, spec, loaded, derived(spec, records, key), key, findings, trusts_words=trusts_words
+    )
     check_table(conn, spec, loaded, records, key, findings)
     report_undecided(conn, spec, records, key, findings)
     records = filtered(records, sql.Identifier("Kept"))

@@ -26,7 +26,7 @@ def suspect_labels(
 
     `parts` are the labels as split among the axes; `kinds` and `ranges` describe each axis's parts.
     `whole` has the labels that do not split. `read` gives labels' numbers, places × labels, and
-    where each label first stands in the file. It is called only if some label is in doubt.
+    where each label first stands in the file. It is called only if some label may be a sum.
     """
 
     @cache
@@ -40,7 +40,13 @@ def suspect_labels(
     for axis, own in enumerate(kinds):
         inside = _tilings(ranges[axis])
         beside = whole if len(kinds) == 1 else {}
-        if not inside and {*own.values(), *beside.values()} <= {Kind.KNOWN, Kind.TOTAL}:
+        # Ranges say by their names which of them holds others.
+        is_plain = len(own) < 3 or sum(r.low != r.high for r in ranges[axis].values()) > 1
+        if (
+            is_plain
+            and not inside
+            and {*own.values(), *beside.values()} <= {Kind.KNOWN, Kind.TOTAL}
+        ):
             continue
         split = {label: (label,) for label in beside} | live
         vectors = _along(axis, {k: v for k, v in numbers().items() if k in split}, split, own)
@@ -117,7 +123,8 @@ def _suspects(
         others = [repr(names[other]) for other in repeat.others]
         listed = ", ".join(others if len(others) < 5 else [*others[:2], "...", others[-1]])
         shown = f"{names[number]!r} is {repeat.relation} {listed}"
-        found[names[number]] = Suspect(names[number], shown, repeat.evidence)
+        shown += ", but records have it too" if repeat.has_records else ""
+        found[names[number]] = Suspect(names[number], shown, repeat.evidence, repeat.has_records)
     return found
 
 

@@ -82,6 +82,18 @@ def tolerance(wholes: Floats | float, parts: Ints | int, step: Floats | float) -
     return np.maximum(3.5 * deviation * np.sqrt(parts + 1), 0.002 * np.abs(wholes))
 
 
+def rounding_slack(totals: Floats, cells: Floats) -> Floats:
+    """For each place, how far its cells may be from its total. `cells` is places × cells.
+
+    Where most places add up to within whole numbers, the table has no noise to allow for.
+    """
+    step, parts = min(common_step(np.column_stack([totals, cells])), 10), cells.shape[1]
+    gaps, tight = abs(totals - cells.sum(axis=1))[totals > 0], (parts + 1) / 2
+    if step <= 1 and 2 * np.count_nonzero(gaps <= tight) > np.count_nonzero(~np.isnan(gaps)):
+        return np.full(len(totals), tight)
+    return np.maximum(tolerance(totals, parts, step), tight)
+
+
 def common_step(values: Floats) -> float:
     """The largest number that all are multiples of, such as 5 for counts rounded to 5."""
     return float(np.gcd.reduce(_whole(_finite(values)), axis=None)) / _THOUSANDTHS

@@ -1,12 +1,21 @@
 """Finding the labels of one variable that count again what other labels count."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 
 import numpy as np
 
-from popsyn_db._plan.totals.evidence import CERTAIN, LARGEST, LIKELY, MOST_OFF, POSSIBLE, weigh_one
+from popsyn_db._plan.totals.evidence import (
+    CERTAIN,
+    LARGEST,
+    LIKELY,
+    MOST_OFF,
+    POSSIBLE,
+    rounding_slack,
+    weigh_one,
+)
 from popsyn_db.core._problem import Floats
 
 _MOST_PLACES = 300
@@ -36,6 +45,7 @@ class Repeat:
     evidence: float
     relation: str  # such as "the sum of"
     others: Sequence[int]
+    has_records: bool = False  # if so, only the user can leave it out
 
 
 def find_repeats(
@@ -56,7 +66,16 @@ def find_repeats(
         if not search.size[search.strangers].any():
             # Sums that explain every label between them bear each other out.
             search.raise_to(sum({one.evidence for one in search.found.values()}))
+    for label in reversed(by_size[-_MOST_SEARCHED:]):
+        search.try_subtotal_with_records(label)
     return search.found
+
+
+def labels_beyond(total: Floats, values: Floats) -> list[int]:
+    """The labels without which the others add up to the total, if there are such."""
+    values = _some_places(np.vstack([values, total])).clip(-LARGEST, LARGEST)
+    last = len(values) - 1
+    return _Search(values, [*[Kind.KNOWN] * last, Kind.TOTAL]).beyond(last)
 
 
 def _some_places(values: Floats) -> Floats:
@@ -68,6 +87,22 @@ def _some_places(values: Floats) -> Floats:
 
 
 def _weigh(whole: Floats, parts: Floats, prior: float) -> float:
+    """A few odd places do not veto a sum, nor do places where a part may be suppressed as 0."""
+    evidence = _weigh_all(whole, parts, prior)
+    gaps = whole - np.nansum(parts, axis=0)
+    if evidence >= LIKELY or len(parts) < 2 or not (abs(gaps) < MOST_OFF * whole).any():
+        return evidence
+    is_odd = abs(gaps) > rounding_slack(whole, parts.T)
+    is_odd &= (gaps < 0) | ~np.isnan(parts).any(axis=0)
+    is_excused = (gaps > 0) & (parts == 0).any(axis=0)
+    places, odd = np.count_nonzero((whole > 0) | is_odd), int(is_odd.sum())
+    if not odd or odd > 0.75 * places or (is_odd & ~is_excused).sum() > (places + 2) // 5:
+        return evidence
+    cost = 1 + math.log10(math.comb(places, odd))
+    return max(evidence, _weigh_all(whole[~is_odd], parts[:, ~is_odd], prior) - cost)
+
+
+def _weigh_all(whole: Floats, parts: Floats, prior: float) -> float:
     given = ~np.isnan(whole)
     wanted, sums = whole[given], np.nansum(parts[:, given], axis=0)
     if sums.sum() > (1 + MOST_OFF) * wanted.sum():
@@ -206,17 +241,49 @@ class _Search:
         sums = self.filled[others].sum(axis=0)
         ratios = self.filled[label, sums > 0] / sums[sums > 0]
         is_hidden = np.isnan(self.values[others][:, sums > 0]).any(axis=0)
+        is_hidden |= (ratios < 2) & (self.filled[others][:, sums > 0] == 0).any(axis=0)
         is_near = (ratios > 0.98) & ((ratios < 1 + MOST_OFF) | is_hidden)
         if len(others) > 1 and len(others) + len(ratios) > 3 and is_near.sum() > 0.9 * len(ratios):
             self._drop([label], Repeat(LIKELY, "about the sum of", others))
 
+    def try_subtotal_with_records(self, label: int) -> None:
+        """Some records may be only `owned`, where most are `outright` or `mortgaged`."""
+        if label not in self.live or self.kinds[label] is not Kind.KNOWN:
+            return
+        others, whole = [one for one in self.live if one != label], self.filled[label]
+        tries = [*self._runs(label, others), *self._subsets(whole, others, self.size[label])]
+        for parts, cost in tries:
+            off = abs(self.filled[parts].sum(axis=0) - whole).sum()
+            if len(parts) < 2 or off >= MOST_OFF * self.size[label]:
+                continue
+            # Fixed shares such as 50, 30 and 20 add up too, so only a changing mix is evidence.
+            evidence = weigh_one(self.values[label], self.values[parts]) - cost
+            of_mix = evidence - np.log10(max(whole.max(), 1))
+            if of_mix >= CERTAIN or (
+                evidence > 0
+                and any(self._weigh(one, others) >= LIKELY for one in self.totals[:_MOST_RUNS])
+            ):
+                self._drop([label], Repeat(CERTAIN, "the sum of", parts, has_records=True))
+                return
+
+    def beyond(self, total: int) -> list[int]:
+        live = self.live
+        tries = [([o for o in live if o != one], 1.0) for one in live[:_MOST_SEARCHED]]
+        tries += self._subsets(self.filled[total], live, self.size[total])
+        evidence, parts = max((self._weigh(total, one) - cost, one) for one, cost in tries)
+        is_found = evidence >= POSSIBLE and len(parts) > 1
+        return [label for label in live if is_found and label not in parts and self.size[label]]
+
+    def _runs(self, label: int, others: list[int]) -> Iterator[tuple[list[int], float]]:
+        """The labels just after this one, or just before, that come nearest to its size."""
+        for side in ([o for o in others if o > label], [o for o in reversed(others) if o < label]):
+            nearest = int(np.searchsorted(np.cumsum(self.size[side]), self.size[label]))
+            yield from ((sorted(side[:count]), 0.3) for count in (nearest, nearest + 1))
+
     def _candidates(self, label: int, others: list[int]) -> Iterator[tuple[list[int], float]]:
         """Sets of labels that might add up to this one, each with the cost of having tried it."""
         size = self.size[label]
-        sets = [(others, 0.0), (self.known, 0.0)]
-        for side in ([o for o in others if o > label], [o for o in reversed(others) if o < label]):
-            nearest = int(np.searchsorted(np.cumsum(self.size[side]), size))
-            sets += [(sorted(side[:count]), 0.3) for count in (nearest, nearest + 1)]
+        sets = [(others, 0.0), (self.known, 0.0), *self._runs(label, others)]
         pool = self.strangers if self.kinds[label] is Kind.KNOWN else others
         sets += self._subsets(self.filled[label], [one for one in pool if one != label], size)
         return ((parts, cost) for parts, cost in sets if parts and label not in parts)

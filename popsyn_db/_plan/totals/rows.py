@@ -6,11 +6,21 @@ rows too. A tier is a chain of totals, each beside its parts, or a block that eq
 
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from popsyn_db._plan.totals.chains import find_chains
-from popsyn_db._plan.totals.evidence import CERTAIN, LARGEST, LIKELY, MOST_OFF, POSSIBLE, weigh_one
+from popsyn_db._plan.totals.evidence import (
+    CERTAIN,
+    LARGEST,
+    LIKELY,
+    MOST_OFF,
+    POSSIBLE,
+    tolerance,
+    weigh_one,
+)
+from popsyn_db._plan.totals.outline import Outline, find_outline
 from popsyn_db._plan.totals.table import GAP, LINK, NAMED, Table, Tier
 from popsyn_db.core._problem import Bools, Floats, Ints
 
@@ -47,8 +57,35 @@ def find_totals(
         tiers = _tiers(table, [*arranged.values()], live, side)
     evidence = _judged(tiers, len(values), prior)
     if any(tier.is_whole and evidence.get(tier.rows[0], 0) >= CERTAIN for tier in tiers):
-        return dict(sorted((_left_over(table, evidence) | evidence).items()))
-    return _outsized(table, np.flatnonzero(table.size)) | evidence
+        evidence = _left_over(table, evidence) | _twins(table, tiers, evidence, side) | evidence
+    evidence = _with_outline(evidence, find_outline(table, np.flatnonzero(live)))
+    if evidence and not any(LIKELY <= one < CERTAIN for one in evidence.values()):
+        evidence |= dict.fromkeys(_left_in(table, live, evidence), LIKELY)
+    return dict(sorted(evidence.items()))
+
+
+def _left_in(table: Table, live: Bools, evidence: dict[int, float]) -> list[int]:
+    """Once the certain totals are out, the rows that still add up or are named as those were."""
+    is_cut = np.zeros(len(live), np.bool_)
+    is_cut[[row for row, one in evidence.items() if one >= CERTAIN]] = True
+    if not is_cut.any():
+        return []
+    rest = live & ~is_cut
+    again = _judged(_tiers(table, [np.arange(len(live))], rest, side=0), len(live), 0)
+    cut, left = (np.bincount(table.looks, one) for one in (is_cut, rest))
+    is_alike = rest & ((cut >= 4 * left) & (left < rest.sum() / 2))[table.looks]
+    return [*(row for row in again if again[row] >= LIKELY), *np.flatnonzero(is_alike).tolist()]
+
+
+def _with_outline(evidence: dict[int, float], outline: Outline) -> dict[int, float]:
+    """Where the names and the sums point to different rows, nothing is left out unasked."""
+    if max(outline.totals.values(), default=0) < LIKELY:
+        return outline.totals | evidence
+    merged = {row: one for row, one in evidence.items() if row not in outline.parts}
+    is_disputed = any(evidence.get(row, 0) >= CERTAIN for row in outline.parts)
+    for row, one in outline.totals.items():
+        merged[row] = LIKELY if is_disputed else max(one, merged.get(row, 0))
+    return merged
 
 
 def _judged(tiers: list[Tier], rows: int, prior: float) -> dict[int, float]:
@@ -117,16 +154,24 @@ def _left_over(table: Table, totals: Collection[int]) -> dict[int, float]:
     return found
 
 
-def _outsized(table: Table, rows: Ints) -> dict[int, float]:
-    """A first or last row unlike all others that holds at least as much as they do together.
-
-    Such is the total of a file from which rows were cut, or which leaves small places out.
-    """
-    for row, others in ((rows[0], rows[1:]), (rows[-1], rows[:-1])) if len(rows) > 3 else ():
-        excess = table.size[row] / table.size[others].sum() - 1
-        if excess > -0.03 and table.looks[row] not in table.looks[others]:
-            return {int(row): LIKELY if excess < 0.05 else POSSIBLE}
-    return {}
+def _twins(table: Table, tiers: list[Tier], totals: Collection[int], side: int) -> dict[int, float]:
+    """Rows between the lowest groups that about equal a neighbour: a district and its one zone."""
+    is_loose, is_taken = table.size > 0, np.zeros(len(table.size), np.bool_)
+    for tier in tiers:
+        for row, parts in zip(tier.rows.tolist(), tier.parts, strict=True):
+            if row in totals:
+                is_loose[parts] &= is_taken[parts].any()
+                is_loose[row], is_taken[parts] = False, True
+    if not side or 2 * is_loose.sum() > len(is_loose):
+        return {}
+    found, rows = {}, np.flatnonzero(table.size)[::side].tolist()
+    for part, row in pairwise(rows):
+        if (is_loose[row] or is_loose[part]) and part not in found and part not in totals:
+            one, other = table.checks[:, row], table.checks[:, part]
+            most = np.minimum(tolerance(one, 1, table.step), table.size[row] / 4 + table.step)
+            if row not in totals and not (abs(one - other) > most).any():
+                found[row] = LIKELY
+    return found
 
 
 def _blocks(table: Table, order: Ints) -> Iterator[Tier]:

@@ -16,7 +16,14 @@ from popsyn_db._plan.records import Records
 from popsyn_db._plan.totals.evidence import LARGEST, LIKELY, weigh_one
 from popsyn_db._plan.totals.names import is_total_word, look
 from popsyn_db._plan.totals.rows import MAX_COLUMNS, find_totals
-from popsyn_db._plan.totals.settling import Suspect, listed, report_unknown, row_suspect, settle
+from popsyn_db._plan.totals.settling import (
+    Suspect,
+    listed,
+    report_listed,
+    report_unknown,
+    row_suspect,
+    settle,
+)
 from popsyn_db._project import model
 from popsyn_db.core._problem import Floats
 
@@ -67,7 +74,9 @@ def _listed_rows(
     ).fetchall()
     known = {name for row in found for name in row.names}
     report_unknown(key, loaded.label, (name for name in names if name not in known), findings)
-    return {row.line for row in found}
+    lines = {row.line for row in found}
+    report_listed(key, loaded.label, [f"row {line}" for line in sorted(lines)], findings)
+    return lines
 
 
 def _ends(conn: Connection, spec: model.Records, loaded: Loaded) -> Iterator[tuple[Suspect, int]]:

@@ -19,6 +19,7 @@ class Suspect:
     name: str  # for `totals`
     shown: str  # for a message
     evidence: float
+    needs_consent: bool = False  # it is refused however certain it is
 
 
 def row_suspect(line: int, name: str | None, evidence: float, is_unique: bool = True) -> Suspect:
@@ -51,22 +52,22 @@ def settle(
     if totals == ():
         return []
     found = [one for one in suspects if one.evidence >= LIKELY]
-    doubted = [one for one in found if one.evidence < CERTAIN]
-    certain = [one for one in found if one.evidence >= CERTAIN]
+    doubted = [one for one in found if one.evidence < CERTAIN or one.needs_consent]
+    certain = [one for one in found if one.evidence >= CERTAIN and not one.needs_consent]
     if listed(totals):
         # The user has decided. The file may have gained a total since.
-        unlisted = [one.shown for one in certain]
+        unlisted = [one.shown for one in found if one.evidence >= CERTAIN]
         message = f"{file}: these add up other {noun}s, but count, as {key}.totals lacks them."
         findings.add("warning", "totals", message, len(unlisted), unlisted)
         return []
     if doubted and totals is None:
-        which = f"the first {len(doubted):,}" if certain else "them"
+        some = f" To keep the first {len(doubted):,}: {_line(certain, exact=True)}."
         findings.add(
             "error",
             "totals",
             f"{file}: these {noun}s seem to be totals, or to count again what others count. To "
-            f"leave them out, add to [{key}]: {_line(found)}. To keep "
-            f"{which}: {_line(certain, exact=True)}.",
+            f"leave them out, add to [{key}]: {_line(found)}.{some if certain else ''} To keep "
+            "them all: totals = [].",
             len(found),
             (one.shown for one in (*doubted, *certain)),
         )
@@ -90,6 +91,11 @@ def settle(
         (one.shown for one in kept),
     )
     return found
+
+
+def report_listed(key: str, file: str, rows: Sequence[str], findings: Findings) -> None:
+    message = f"{file}: left out {counted(len(rows), 'row')} listed in {key}.totals."
+    findings.add("note", "totals", message, len(rows), rows)
 
 
 def report_unknown(key: str, file: str, unknown: Iterable[str], findings: Findings) -> None:

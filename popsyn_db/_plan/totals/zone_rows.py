@@ -17,8 +17,9 @@ from popsyn_db._plan.marginals.tables import MarginalTable, read_numbers, whole_
 from popsyn_db._plan.mentions import mentioned
 from popsyn_db._plan.records import Records
 from popsyn_db._plan.totals.evidence import LARGEST
+from popsyn_db._plan.totals.names import is_total_word
 from popsyn_db._plan.totals.rows import MAX_COLUMNS, find_totals
-from popsyn_db._plan.totals.settling import is_listed, listed, row_suspect, settle
+from popsyn_db._plan.totals.settling import is_listed, listed, report_listed, row_suspect, settle
 from popsyn_db.core._problem import Bools, Floats, Ints
 
 
@@ -43,12 +44,13 @@ def find_total_rows(
 ) -> TotalRows:
     """Only rows that would be zones are looked at: others may well be parts or sums of zones."""
     spec = inputs.project.zones
-    if spec.totals == ():
-        return TotalRows()
     keys = zone_keys(spec).items()
     ids = [id_sql(named, records.columns, records.file, f"zones.{key}") for key, named in keys]
     values = sql.SQL(", ").join(ids)
     rows = execute(conn, "shapes.zones", values=values, table=records.rows).fetchall()
+    words = [row.kept and is_total_word(row.ids[0] or "") for row in rows]
+    if spec.totals == () and not any(words):
+        return TotalRows()
     marginals = [table for table in inputs.marginals.values() if table.spec.level == "zone"]
     tables = [paired for one in marginals if (paired := _paired(conn, inputs, one, rows))]
     names, is_kept = [row.ids[0] for row in rows], np.array([row.kept for row in rows], np.bool_)
@@ -79,6 +81,13 @@ def find_total_rows(
         if place not in given
     }
     file = inputs.tables["zones"].label
+    if spec.totals == ():
+        kept = [one.shown for one, place in suspects.items() if words[place]]
+        message = f"{file}: these look like totals, but count as zones, as zones.totals is []."
+        findings.add("warning", "totals", message, len(kept), kept)
+        return TotalRows()
+    shown = [row_suspect(rows[place].line, names[place], 0).shown for place in given]
+    report_listed("zones", file, shown if listed(spec.totals) else [], findings)
     settled = settle([*suspects], spec.totals, "zones", file, "row", findings)
     left_out = {*given, *(suspects[one] for one in settled)}
     if not left_out:
