@@ -57,7 +57,7 @@ def submit_and_tell(
         version = submit(conn, project)
     except FaultyInputs as faulty:
         for finding in faulty.findings:  # what was guessed or left out often explains the errors
-            if finding.severity != "error":
+            if finding.severity != "error" and finding.kind != PLAUSIBILITY:
                 log_finding(finding)
         raise
     status = status_of(conn, version)

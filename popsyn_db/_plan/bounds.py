@@ -13,6 +13,9 @@ from popsyn_db._project import model
 from popsyn_db.core._fitting.limits import MARGIN, record_bounds
 from popsyn_db.core._problem import Bounds
 
+# A larger bound means the same as this, and could overflow.
+_BEYOND_ANY_TOTAL = 1e100
+
 
 def factors_sql(bounds: model.Bounds | None) -> dict[str, Any]:
     """All four bounds as two multiples of a record's weight, which its type's records share."""
@@ -20,9 +23,10 @@ def factors_sql(bounds: model.Bounds | None) -> dict[str, Any]:
         return {"min_factor": None, "max_factor": None}
     least = sql.SQL("greatest({}::float8, {}::float8 / _weight)")
     most = sql.SQL("least({}::float8, {}::float8 / _weight, 'Infinity')")
+    given = {key: limit and min(limit, _BEYOND_ANY_TOTAL) for key, limit in bounds}
     return {
-        "min_factor": least.format(bounds.min_factor, bounds.min_weight),
-        "max_factor": most.format(bounds.max_factor, bounds.max_weight),
+        "min_factor": least.format(given["min_factor"], given["min_weight"]),
+        "max_factor": most.format(given["max_factor"], given["max_weight"]),
     }
 
 

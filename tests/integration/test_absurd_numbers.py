@@ -39,3 +39,8 @@ def test_a_billion_can_be_weighted(town):
     weights = town.column("select weight from town.weights where weight > 1 order by sample_id")
     assert weights == pytest.approx([4e8, 3e8, 3e8])
     assert town.status["verdict"] == "exact"
+
+
+def test_a_bound_beyond_all_reason_is_no_bound(town):
+    town.write(households=HOUSEHOLDS.replace(",10,", ",0.1,"))
+    assert town.configure(top="bounds.max_weight = 1e308").run().copies()["h1"] == 4
