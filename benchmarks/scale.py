@@ -41,9 +41,10 @@ def size() -> None:
                 "× the first": run.cost.seconds / first,
                 "Before the work": run.cost.seconds - stages["work"],
                 "Units, summed": sum(
-                    stages[f"work: {s}"] for s in ("read", "fit and draw", "write")
+                    stages[f"work: {s}"]
+                    for s in ("read", "fit and draw", "explain misses", "write")
                 ),
-                "Indexing": stages["work: index"],
+                "Indexing and judging": stages["work: index"] + stages["work: judge"],
                 "Peak MB": run.cost.megabytes,
                 "Results MB": run.number(_RESULT_BYTES) / 1e6,
                 "Database MB": run.number("select pg_database_size(current_database())") / 1e6,
