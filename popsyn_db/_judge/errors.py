@@ -103,13 +103,13 @@ def control_errors(
             causes.update({scaling: part.by_scaling, reason_of_fit: part.by_fit + traded})
             causes.update({"draw": part.by_draw - traded})
         size, error = sum(part.size for part in parts), sum(part.error for part in parts)
+        share = kinds[name].judged_share
         if is_sum:
             is_exact = error <= _NOTHING_OF_A_SUM * size or (error < NOTHING and size > 1)
-            is_exact &= error <= CLOSE / 100 * size * kinds[name].judged_share
+            is_exact &= error <= CLOSE / 100 * size * share
         else:
             is_exact = max(part.largest for part in parts) < NOTHING * min(size / 10 or 1, 1)
         of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
-        share = kinds[name].judged_share
         errors.append(
             ControlError(name, size * share, share < 1, error, is_exact, of_fractions, dict(causes))
         )

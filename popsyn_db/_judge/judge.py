@@ -47,10 +47,11 @@ def judge(conn: Connection, version: int) -> None:
     views = Views(view_of(version, "fit"), view_of(version, "zones"), has_reasons=True)
     errors = control_errors(conn, version, views, is_drawn=settings.is_drawn)
     verdict = verdict_on(conn, views, errors, is_drawn=settings.is_drawn)
-    copied = execute(conn, "judge.most_copied", copies=view_of(version, "copies")).fetchall()
     # The cells of a table are no sample, and are meant to be copied freely.
     records = settings.project["households"] or settings.project["persons"]
-    copied = [] if records["count"] or records["values"] else copied
+    copied = []
+    if not (records["count"] or records["values"]):
+        copied = execute(conn, "judge.most_copied", copies=view_of(version, "copies")).fetchall()
     findings = [verdict.finding, *on_copies(copied, is_drawn=settings.is_drawn)]
     broken = []
     if settings.project["accept"] is not None:

@@ -33,8 +33,9 @@ def broken_limits(
             broken.append(f"{said} is {figure(value)}, and {key} is {figure(limit)}")
 
     compare("max_error", settings.error, "the total absolute error")
-    [worst] = execute(conn, "judge.worst_zone", zones=views.zones)
-    compare("max_zone_error", worst.error, f"the error of zone {worst.zone!r}")
+    if limits.max_zone_error is not None:
+        [worst] = execute(conn, "judge.worst_zone", zones=views.zones)
+        compare("max_zone_error", worst.error, f"the error of zone {worst.zone!r}")
     for record in most_copied[:1]:
         compare("max_copy_factor", record.factor, f"the factor of record {record.sample_id!r}")
     return [*broken, *_by_control(conn, settings, limits, errors)]

@@ -67,13 +67,12 @@ def _whole_of(m: Marginal, is_drawn: bool) -> int | None:
     sums = m.given.sum(axis=1)
     sums = sums[sums > 0]
     # Counts of a rare kind of record can add up to 1, so a draw trusts only a whole set.
-    may_be_shares = m.covers_all or m.leaves_out_only_empty or not is_drawn
-    if m.given.shape[1] < 2 or not len(sums) or not may_be_shares:
+    is_whole_set = m.covers_all or m.leaves_out_only_empty
+    if m.given.shape[1] < 2 or not len(sums) or (is_drawn and not is_whole_set):
         return None
     has_fractions = (m.given % 1 > 0).any()
     if (abs(sums - 1) <= _NEAR).all() and has_fractions:
         return 1
-    is_whole_set = m.covers_all or m.leaves_out_only_empty
     is_enough = not is_drawn or has_fractions or len(sums) >= _FEWEST_PLACES
     return 100 if is_whole_set and is_enough and (abs(sums / 100 - 1) <= _NEAR).all() else None
 
