@@ -25,7 +25,9 @@ def require_memory(households: int) -> None:
 
 
 def _memory_limit() -> int:
-    limits = [psutil.virtual_memory().total + psutil.swap_memory().total]
+    limits = [psutil.virtual_memory().total]
+    with suppress(RuntimeError, OSError):  # Windows, with its performance counters switched off
+        limits[0] += psutil.swap_memory().total
     for file in _LIMIT_FILES:
         with suppress(OSError, ValueError):  # absent, or "max"
             limits.append(int(Path(file).read_text(encoding="ascii")))

@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from popsyn_db.core._cpp_runtime import load_cpp_runtime
+
 # Those of the default methods. numba dates a cache by the kernel's own file, so a kernel calls only
 # kernels of its own module.
 _KERNEL_MODULES = ("_fitting.scaling_kernel", "_drawing.swap_kernel")
@@ -15,6 +17,7 @@ _KERNEL_MODULES = ("_fitting.scaling_kernel", "_drawing.swap_kernel")
 
 def kernel(signature: str | None = None) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function: on import if it has a signature, else for the kernel that calls it."""
+    load_cpp_runtime()
     from numba import njit
 
     def compile_(function: Callable[..., Any]) -> Any:

@@ -17,8 +17,8 @@ from urllib.parse import quote
 
 import psutil
 
-from popsyn_db._db.embedded import root
-from popsyn_db._db.embedded.folder import ROLE, Folder, binaries
+from popsyn_db._db.embedded import programs, root
+from popsyn_db._db.embedded.folder import ROLE, Folder
 
 PORT = 5432  # Only names the socket; no TCP port is opened.
 SOCKET = f".s.PGSQL.{PORT}"
@@ -47,9 +47,10 @@ def url(folder: Folder) -> str | None:
     return f"postgresql://{ROLE}@/postgres?{address}"
 
 
-def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
+def initdb(folder: Folder, version: int, draft: Path, options: list[str]) -> bool:
     draft.mkdir(mode=0o700)
-    command = [str(binaries() / "initdb"), *options, f"--pgdata={draft}"]
+    # Not the folder's copy: initdb hands its own path to a shell, and a home may have any name.
+    command = [str(programs.installed()[version] / "initdb"), *options, f"--pgdata={draft}"]
     # Whoever can reach the socket is the owner: see _socket_folder.
     command += ["--auth-local=trust", "--auth-host=reject"]
     command += ["--set=dynamic_shared_memory_type=mmap"]
@@ -58,7 +59,7 @@ def initdb(folder: Folder, draft: Path, options: list[str]) -> bool:
     return _spawn(folder, command).wait() == 0
 
 
-def launch(folder: Folder, settings: dict[str, str]) -> None:
+def launch(folder: Folder, binaries: Path, settings: dict[str, str]) -> None:
     sockets = _socket_folder(folder)
     settings = settings | {
         "cluster_name": _cluster_name(folder),
@@ -74,7 +75,7 @@ def launch(folder: Folder, settings: dict[str, str]) -> None:
         # The query of a killed client ends, and frees its locks, without running its course.
         "client_connection_check_interval": "500ms",
     }
-    command = [str(binaries() / "postgres"), "-D", str(folder.data)]
+    command = [str(binaries / "postgres"), "-D", str(folder.data)]
     command += [f"--{name}={value}" for name, value in settings.items()]
     folder.data.chmod(0o700)  # PostgreSQL insists, and a copy may have lost it.
     if os.geteuid() == 0:
@@ -83,6 +84,16 @@ def launch(folder: Folder, settings: dict[str, str]) -> None:
         os.chown(sockets, account, account)
     # The thread collects the exit status, so that no zombie stays in a long-lived caller.
     threading.Thread(target=_spawn(folder, command).wait, daemon=True).start()
+
+
+def flush_in_background(folder: Folder, binaries: Path) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [binaries / "initdb", "--sync-only", folder.data],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
 
 
 def ask_to_stop(folder: Folder) -> None:

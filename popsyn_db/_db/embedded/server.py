@@ -1,7 +1,7 @@
 """Making, starting and stopping the server. The caller holds the gate."""
 
+import os
 import shutil
-import subprocess
 import sys
 import threading
 import time
@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 from psycopg import pq
 
-from popsyn_db._db.embedded.folder import ROLE, Folder, binaries
+from popsyn_db._db.embedded import programs
+from popsyn_db._db.embedded.folder import ROLE, Folder, rename
 
 if sys.platform == "win32":
     from popsyn_db._db.embedded import windows as system
@@ -75,13 +76,14 @@ def start(folder: Folder) -> str:
     folder.log.write_bytes(b"")
     if is_new:
         _initialise(folder)
-    folder.refuse_other_version()
+    binaries = programs.prepare(folder, folder.version())
     system.clear_remains(folder)
-    system.launch(folder, SETTINGS)
+    system.launch(folder, binaries, SETTINGS | {"max_locks_per_transaction": _locks(folder)})
     for _ in _polls(folder, "did not start in time"):
         if url := running_url(folder):
-            if is_new:
-                _sync_in_background(folder)
+            if is_new:  # initdb's thousand files go to the disk while the caller gets on
+                flushing = system.flush_in_background(folder, binaries)
+                threading.Thread(target=flushing.wait, daemon=True).start()
             return url
         if not system.is_alive(folder):
             break
@@ -103,21 +105,15 @@ def _initialise(folder: Folder) -> None:
     """The data gets its name only when whole, so an interrupted initdb is simply done again."""
     draft = folder.path / "unfinished"
     shutil.rmtree(draft, ignore_errors=True)
-    if not system.initdb(folder, draft, INITDB_OPTIONS):
+    if not system.initdb(folder, programs.newest_version(), draft, INITDB_OPTIONS):
         raise folder.failure("could not make its database")
-    draft.rename(folder.data)
+    rename(draft, folder.data)
 
 
-def _sync_in_background(folder: Folder) -> None:
-    """Flush initdb's thousand files while the caller gets on. This changes none of them."""
-    process = subprocess.Popen(
-        [binaries() / "initdb", "--sync-only", folder.data],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    threading.Thread(target=process.wait, daemon=True).start()
+def _locks(folder: Folder) -> str:
+    """Locks for each connection: the default, and enough more for pg_dump to lock every table."""
+    files = sum(len(names) for _, _, names in os.walk(folder.data / "base"))
+    return str(64 + files // int(SETTINGS["max_connections"]))
 
 
 def _polls(folder: Folder, complaint: str) -> Iterator[None]:
