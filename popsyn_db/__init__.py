@@ -4,12 +4,13 @@ The names in `__all__`, here and in `popsyn_db.core`, are public. Whatever start
 underscore may change in any release.
 """
 
-from typing import TYPE_CHECKING, Any
-
 from popsyn_db._errors import DatabaseError, InputError, PopsynError, RejectedError, RunError
 from popsyn_db._release import RELEASE
 
+TYPE_CHECKING = False  # importing typing would delay the moment when the command handles Ctrl-C
 if TYPE_CHECKING:
+    from typing import Any
+
     from popsyn_db._api import (
         cancel,
         check,
@@ -45,7 +46,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     # On first use only: the command and the core must not pay for importing pandas.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

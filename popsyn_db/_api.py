@@ -81,7 +81,7 @@ def retry(run: str, *, database_url: str | None = None) -> pd.DataFrame:
 
 def status(run: str | None = None, *, database_url: str | None = None) -> pd.DataFrame:
     """One row for each version of a run, or of every run."""
-    with _run.database(database_url) as (_, conn):
+    with _run.database(database_url, only_reads=True) as (_, conn):
         return pd.DataFrame(_status.statuses(conn, run), columns=_status.columns(conn))
 
 
@@ -97,13 +97,13 @@ def sql(query: str, *, database_url: str | None = None) -> pd.DataFrame:
 
 def compare(*runs: str, database_url: str | None = None) -> pd.DataFrame:
     """A column for each run and a row for each measure of its size and fit."""
-    with _run.database(database_url) as (_, conn):
+    with _run.database(database_url, only_reads=True) as (_, conn):
         return pd.DataFrame.from_dict(_compare.compare(conn, runs), orient="index")
 
 
 def report(*runs: str, to: _Path, database_url: str | None = None) -> Path:
     """Write the page on a run's fit; with two runs, on the second and what changed."""
-    with _run.database(database_url) as (_, conn):
+    with _run.database(database_url, only_reads=True) as (_, conn):
         return _report.report(conn, runs, Path(to))
 
 
@@ -118,6 +118,6 @@ def export(
     database_url: str | None = None,
 ) -> list[Path]:
     """Write a run's published population into a folder. Returns the files."""
-    with _run.database(database_url) as (_, conn):
+    with _run.database(database_url, only_reads=True) as (_, conn):
         file = None if mapping is None else Path(mapping)
         return _export.export(conn, run, Path(to), format, mapping=file, points=points, crs=crs)

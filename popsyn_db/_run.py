@@ -9,8 +9,9 @@ from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from popsyn_db._errors import InputError, RejectedError, RunError
+from popsyn_db._errors import DatabaseError, InputError, RejectedError, RunError
 from popsyn_db._findings import PLAUSIBILITY, VERDICT, FaultyInputs, Finding, counted
+from popsyn_db._signals import STOP_SIGNALS
 from popsyn_db._stages import stage
 from popsyn_db._work.pool import Pool, available_cores
 
@@ -23,23 +24,54 @@ logger = logging.getLogger("popsyn")
 
 
 @contextmanager
-def database(url: str | None, *preload: str) -> Iterator[tuple[str, "Connection"]]:
+def database(
+    url: str | None, *preload: str, only_reads: bool = False
+) -> Iterator[tuple[str, "Connection"]]:
     """A running, upgraded database: its URL and a connection.
 
-    The modules in `preload` are imported while the server starts.
+    The modules in `preload` are imported while the server starts. A caller that `only_reads` needs
+    no session of its own, and so works behind any pooler.
     """
-    from popsyn_db._db.connection import connect, server
-    from popsyn_db._db.upgrade import upgrade
+    import psycopg
 
-    with ExitStack() as stack:
-        with stage("start the server, import"), ThreadPoolExecutor(1) as thread:
-            starting = thread.submit(stack.enter_context, server(url))
-            for module in preload:
-                import_module(module)
-            url = starting.result()
-        with stage("migrate"):
-            upgrade(url)
-        yield url, stack.enter_context(connect(url))
+    from popsyn_db._db.connection import given_url, server
+    from popsyn_db._db.refusals import explain
+
+    is_embedded = not given_url(url)
+    try:
+        with ExitStack() as stack:
+            with stage("start the server, import"), ThreadPoolExecutor(1) as thread:
+                starting = thread.submit(stack.enter_context, server(url))
+                for module in preload:
+                    import_module(module)
+                url = starting.result()
+            with stage("migrate"):
+                conn = _upgraded_connection(url, is_embedded=is_embedded, only_reads=only_reads)
+            yield url, stack.enter_context(conn)
+    except psycopg.Error as error:
+        if refusal := explain(error):
+            raise DatabaseError(refusal) from None
+        raise
+
+
+def _upgraded_connection(url: str, *, is_embedded: bool, only_reads: bool) -> "Connection":
+    from popsyn_db._db.connection import connect, connect_without_session
+    from popsyn_db._db.sessions import TRANSACTION_MODE, is_pooled_by_transaction
+    from popsyn_db._db.upgrade import known_revisions, stored_revision, upgrade
+
+    if is_embedded or not is_pooled_by_transaction(url):
+        upgrade(url)
+        return connect(url)
+    with connect_without_session(url) as conn:
+        if not only_reads or stored_revision(conn) != known_revisions()[-1]:
+            raise DatabaseError(TRANSACTION_MODE)
+    return connect_without_session(url)
+
+
+def _room_for_workers(url: str, given_url: str | None, wanted: int) -> int:
+    from popsyn_db._db import connection, sessions
+
+    return sessions.room_for_workers(url, wanted) if connection.given_url(given_url) else wanted
 
 
 def log_finding(finding: Finding) -> None:
@@ -94,10 +126,8 @@ def run(
 
     if not is_compiled():
         logger.info("Compiling the numerical kernels. This takes some seconds, once.")
-    with (
-        Pool(workers or available_cores()) as pool,
-        database(given_url, "popsyn_db._plan.submit") as (url, conn),
-    ):
+    workers = workers or available_cores()
+    with Pool(workers) as pool, database(given_url, "popsyn_db._plan.submit") as (url, conn):
         from popsyn_db._status import FINISHED, closing_findings, findings_of
         from popsyn_db._work.waiting import wait_for
 
@@ -105,6 +135,8 @@ def run(
         if status["state"] in FINISHED:
             findings = findings_of(conn, version)
         else:
+            pool.shrink(_room_for_workers(url, given_url, workers))
+            conn.close()
             with stage("work"), pool.working_on(url, version):
                 status, findings = wait_for(url, given_url, version, pool, on_progress)
     if status["state"] == "failed":
@@ -133,6 +165,7 @@ def serve(given_url: str | None, *, until_idle: bool) -> None:
     with database(given_url) as (url, conn), _stop_on_signals() as stop:
         before = statuses(conn)
         conn.close()
+        _room_for_workers(url, given_url, 1)
         work(url, stop, until_idle=until_idle, revive=lambda: revive(given_url))
         if not until_idle or stop.is_set():
             return
@@ -160,9 +193,7 @@ def _stop_on_signals() -> Iterator[threading.Event]:
         restore()
 
     if threading.current_thread() is threading.main_thread():
-        earlier = {
-            number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)
-        }
+        earlier = {number: signal.signal(number, on_signal) for number in STOP_SIGNALS}
     try:
         yield stop
     finally:

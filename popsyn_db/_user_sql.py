@@ -10,20 +10,32 @@ from psycopg import sql
 
 from popsyn_db._db.connection import plain_connection
 from popsyn_db._db.queries import Connection
-from popsyn_db._errors import InputError
+from popsyn_db._errors import DatabaseError, InputError
 from popsyn_db._run import database
 
 
 @contextmanager
 def user_session(url: str | None) -> Iterator[Connection]:
     """A connection with the server's own settings, on which a faulty query is bad input."""
-    with database(url) as (url, _), plain_connection(url) as conn:
-        try:
+    with database(url, only_reads=True) as (url, ours):
+        ours.close()
+        with plain_connection(url) as conn, _blaming_the_query():
             yield conn
-        except (psycopg.ProgrammingError, psycopg.DataError, psycopg.NotSupportedError) as error:
-            missing = isinstance(error, psycopg.errors.UndefinedTable)
-            hint = "\nA run's views are RUN.households and so on; see `popsyn status`."
-            raise InputError(f"The query failed: {error}{hint if missing else ''}") from None
+
+
+@contextmanager
+def _blaming_the_query() -> Iterator[None]:
+    try:
+        yield
+    except psycopg.errors.QueryCanceled as error:
+        raise DatabaseError(
+            f"The server cancelled the query ({error.diag.message_primary}). If that is its time "
+            'limit, narrow the query or start it with "set statement_timeout = 0;".'
+        ) from None
+    except (psycopg.ProgrammingError, psycopg.DataError, psycopg.NotSupportedError) as error:
+        missing = isinstance(error, psycopg.errors.UndefinedTable)
+        hint = "\nA run's views are RUN.households and so on; see `popsyn status`."
+        raise InputError(f"The query failed: {error}{hint if missing else ''}") from None
 
 
 def last_result(conn: Connection, text: str) -> psycopg.Cursor:

@@ -9,6 +9,10 @@ select pg_has_role(relowner, 'member') from pg_class where oid = 'popsyn.version
 -- name: become
 set local role {owner};
 
+-- name: missing_temporary
+select format('GRANT TEMPORARY ON DATABASE %I TO %I;', current_database(), current_user)
+where not has_database_privilege(current_database(), 'temporary');
+
 -- name: role_exists
 select exists (select from pg_roles where rolname = {name});
 

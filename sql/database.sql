@@ -1,20 +1,45 @@
 -- Connections, locks and the tables that belong to one version.
 
+-- name: lift_time_limits
+-- As pg_dump does. Loading is one long transaction, with pauses while the files are read.
+-- Older servers lack some of these settings.
+set statement_timeout = 0;
+select set_config(name, '0', false)
+from unnest(array[
+    'lock_timeout', 'idle_in_transaction_session_timeout', 'idle_session_timeout', 'transaction_timeout'
+]) as name
+where current_setting(name, true) is not null;
+
 -- name: settings
 -- Procrastinate names its tables without a schema; ours are always qualified. The rest undoes
 -- server settings that would change our results or that only slow short bulk queries.
 set search_path = popsyn_queue;
 set jit = off;
 set work_mem = '64MB';
-set temp_buffers = '256MB';
 set extra_float_digits = 1;
+set datestyle = 'ISO';
+set standard_conforming_strings = on;
+set transform_null_equals = off;
+set array_nulls = on;
 set default_transaction_isolation = 'read committed';
 set client_min_messages = warning;
+-- The query of a killed client then ends, and frees its locks, without running its course.
+-- A server on Windows cannot do this.
+select set_config('client_connection_check_interval', '500ms', false)
+where version() ~ 'linux|darwin' and current_setting('server_version_num')::integer >= 150000;
 
--- name: has_revision
-select exists (
-    select from pg_tables where schemaname = 'popsyn' and tablename = 'alembic_version'
-);
+-- name: temp_buffers
+set temp_buffers = '256MB';
+
+-- name: backend
+select pg_backend_pid();
+
+-- name: state
+select
+    exists (
+        select from pg_tables where schemaname = 'popsyn' and tablename = 'alembic_version'
+    ) as has_revision,
+    to_regnamespace('popsyn_restoring') is not null as is_half_restored;
 
 -- name: revision
 select version_num from popsyn.alembic_version;
@@ -28,6 +53,12 @@ select pg_try_advisory_xact_lock({high}, {low});
 -- name: lock_for_transaction
 select pg_advisory_xact_lock({high}, {low});
 
+-- name: lock
+select pg_advisory_lock({high}, {low});
+
+-- name: unlock
+select pg_advisory_unlock({high}, {low});
+
 -- name: create_version_table
 -- A child without indexes takes COPY fastest, and dropping it frees its space at once.
 create table {child} (like {parent} including comments including storage);
@@ -36,6 +67,29 @@ alter table {child}
     add check (version_id = {version}),
     inherit {parent};
 comment on table {child} is {comment};
+
+-- name: version_tables
+-- The versions' tables that are their parents' children, or that are not, and that this role may alter.
+select c.relname as child, p.relname as parent
+from pg_class c
+join pg_class p on p.relnamespace = c.relnamespace and p.relname = substring(c.relname from '^(.*)_\d+$')
+left join pg_inherits i on i.inhrelid = c.oid
+where c.relnamespace = to_regnamespace('popsyn') and c.relkind = 'r' and p.relname = any ({parents})
+    and (i.inhrelid is not null) = {is_attached} and pg_has_role(c.relowner, 'usage')
+order by c.oid;
+
+-- name: detach
+set local synchronous_commit = off;
+alter table if exists {child} no inherit {parent};
+
+-- name: missing_columns
+select name, type from popsyn._columns({parent}::regclass)
+where name not in (select name from popsyn._columns({child}::regclass))
+order by place;
+
+-- name: attach
+set local synchronous_commit = off;
+alter table {child} {additions} inherit {parent};
 
 -- name: become_schema_owner
 select set_config('role', pg_get_userbyid(nspowner), false)

@@ -24,7 +24,7 @@ from popsyn_db._db.upgrade import upgrade
 from popsyn_db._demo import write_demo
 from popsyn_db._plan.submit import submit
 from popsyn_db._project.read import read_project
-from popsyn_db._publish import versions
+from popsyn_db._publish.deleting import delete
 from popsyn_db._status import status_of
 from tools.digests import digests, relations
 
@@ -55,7 +55,7 @@ class Soak:
                 if (status := status_of(conn, version))["state"] == "published":
                     views = {k: v for k, v in relations(conn).items() if k[0] == "soak"}
                     found = digests(conn, views)
-                    versions.delete(conn, "soak", whole=True)
+                    delete(conn, "soak", whole=True)
                     return found
                 if status["state"] != "working":
                     sys.exit(f"The run stopped: {status['failure']}")

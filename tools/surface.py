@@ -10,6 +10,7 @@ import inspect
 import json
 import sys
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -125,12 +126,14 @@ def _items(projects: list[Path]) -> _Items:
     import typer.main
 
     import popsyn_db.core
-    from popsyn_db._cli.main import app
     from popsyn_db._project.model import Project
     from popsyn_db._project.read import read_project
     from popsyn_db.core._methods import METHODS
 
-    yield from _command("popsyn", typer.main.get_command(app))
+    # Release 0.1 has its commands in the module that starts them.
+    has_own_module = Path(popsyn_db.__file__).with_name("_cli").joinpath("app.py").exists()
+    commands = import_module(f"popsyn_db._cli.{'app' if has_own_module else 'main'}")
+    yield from _command("popsyn", typer.main.get_command(commands.app))
     yield "methods", {"accepts": list(METHODS)}
     schema = Project.model_json_schema()
     yield from _key("project", schema, schema["$defs"])

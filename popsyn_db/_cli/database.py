@@ -1,6 +1,7 @@
 """The commands under `popsyn db`."""
 
 import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,9 +9,12 @@ import typer
 from popsyn_db._cli import options
 from popsyn_db._cli.display import harmless, tell
 from popsyn_db._errors import InputError
+from popsyn_db._findings import counted
 from popsyn_db._run import database
 
-app = typer.Typer(help="Find, start, stop, upgrade or share the database.", no_args_is_help=True)
+app = typer.Typer(
+    help="Find, check, start, stop, upgrade, back up or share the database.", no_args_is_help=True
+)
 
 
 @app.command()
@@ -54,6 +58,51 @@ def upgrade(database_url: options.DatabaseUrl = None) -> None:
 
 
 @app.command()
+def check(workers: options.Workers = None, database_url: options.DatabaseUrl = None) -> None:
+    """Try what a run needs of the database, and print what to ask its administrator for."""
+    from popsyn_db._admin.requirements import try_requirements
+    from popsyn_db._work.pool import available_cores
+
+    outcomes = []
+    for outcome in try_requirements(database_url, max(workers or available_cores(), 1)):
+        print(harmless(f"{outcome.grade:8} {outcome.found}"), flush=True)
+        outcomes.append(outcome)
+    if asks := [outcome.ask for outcome in outcomes if outcome.ask]:
+        print(harmless("\n  ".join(["\nAsk the administrator for:", *dict.fromkeys(asks)])))
+    if any(outcome.grade == "missing" for outcome in outcomes):
+        raise typer.Exit(1)
+    print("\nThe database has what a run needs.")
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Write every run, version and schedule to one file. Workers may go on meanwhile."""
+    from popsyn_db._admin.backup import back_up
+
+    runs = back_up(database_url, file)
+    print(harmless(f"Wrote {counted(len(runs), 'run')} to {file}."))
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file of `popsyn db backup`.")],
+    replace: Annotated[
+        bool,
+        typer.Option("--replace", help="Set the embedded database's data aside, and start anew."),
+    ] = False,
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Fill a database that has no runs from a backup, and upgrade it."""
+    from popsyn_db._admin.restore import restore
+
+    runs = restore(database_url, file, replace=replace)
+    print(harmless(f"Restored {counted(len(runs), 'run')} from {file}."))
+
+
+@app.command()
 def grant(
     reader: Annotated[
         str | None, typer.Option(metavar="ROLE", help="May query published runs.")
@@ -66,6 +115,7 @@ def grant(
     """Set up a reader or a worker role. Its password, if any, comes from POPSYN_ROLE_PASSWORD."""
     from popsyn_db._db import access
     from popsyn_db._db.connection import connect, given_url
+    from popsyn_db._db.sessions import require_sessions
     from popsyn_db._db.upgrade import stored_revision
     from popsyn_db._publish.publish import is_our_schema
     from popsyn_db._status import run_names
@@ -76,6 +126,7 @@ def grant(
         raise InputError("Name a role with --reader or --worker; with a password, one at a time.")
     if given := given_url(database_url):
         # An administrator who grants must not become the owner by making the tables.
+        require_sessions(given)
         with connect(given) as conn:
             if stored_revision(conn) is None:
                 raise InputError("Run `popsyn db upgrade` first, as the tables' future owner.")

@@ -1,7 +1,9 @@
 """What the commands show: messages and progress on standard error, tables on standard output."""
 
+import errno
 import json
 import logging
+import os
 import re
 import sys
 import time
@@ -54,8 +56,21 @@ def show_messages() -> None:
     logging.getLogger().addHandler(_Messages())
     logging.getLogger("popsyn").setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # an id must not crash a console that lacks its letters
-            stream.reconfigure(errors="backslashreplace")
+        if hasattr(stream, "reconfigure"):
+            # Windows gives a file or a pipe its old code page, which lacks most letters.
+            is_ours_to_choose = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            # An id must not crash a terminal that lacks its letters.
+            stream.reconfigure(
+                encoding="utf-8" if is_ours_to_choose else None, errors="backslashreplace"
+            )
+
+
+def has_lost_its_reader(error: OSError) -> bool:
+    """Whether Windows reports that the output's pipe was closed. Typer knows only EPIPE."""
+    if sys.platform != "win32" or error.errno != errno.EINVAL or error.filename:
+        return False
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for Python's last flush
+    return True
 
 
 @contextmanager

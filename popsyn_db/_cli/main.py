@@ -1,115 +1,65 @@
-"""The command `popsyn`: its subcommands, its messages and its exit status."""
+"""Where the command `popsyn` starts. It takes charge of Ctrl-C before it imports anything slow."""
 
-import atexit
-import gc
-import logging
 import os
-import re
 import signal
 import sys
-from typing import Annotated
 
-import typer
+from popsyn_db._signals import STOP_SIGNALS
 
-from popsyn_db._cli import (
-    database,
-    importing,
-    options,
-    report,
-    results,
-    starting,
-    synthesis,
-    unattended,
-    versions,
-)
-from popsyn_db._cli.display import show_messages
-from popsyn_db._errors import InputError, PopsynError, RejectedError
-from popsyn_db._release import RELEASE
-from popsyn_db._work.pool import ONE_THREAD
-
-_INTERRUPTED = 130  # how Typer ends a KeyboardInterrupt
-
-logger = logging.getLogger("popsyn")
-
-app = typer.Typer(
-    name="popsyn",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,  # they can show variables, and one holds the password
-    rich_markup_mode=None,
-)
-app.add_typer(synthesis.app)
-app.add_typer(starting.app)
-app.add_typer(importing.app)
-app.add_typer(unattended.app)
-app.add_typer(results.app)
-app.add_typer(report.app)
-app.add_typer(versions.app, name="versions")
-app.add_typer(database.app, name="db")
-
-
-def _print_release(is_asked: bool) -> None:
-    if is_asked:
-        print(f"popsyn {RELEASE}")
-        raise typer.Exit
-
-
-@app.callback()
-def _before_any_command(
-    database_url: options.DatabaseUrl = None,
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_release, help="Print the release.")
-    ] = False,
-) -> None:
-    """Synthesize households and persons that match each zone's totals, in PostgreSQL."""
-    if database_url:
-        os.environ["POPSYN_DATABASE_URL"] = database_url
-
-
-def _interrupt(*_: object) -> None:
-    raise KeyboardInterrupt
-
-
-def _hide_password() -> None:
-    """Other users can read a process's arguments, so a URL among them is wiped from there."""
-    if any(argument.startswith("--database-url") for argument in sys.argv):
-        from setproctitle import setproctitle
-
-        setproctitle(
-            re.sub(
-                r"(?s)--database-url.*", "--database-url ...", " ".join(["popsyn", *sys.argv[1:]])
-            )
-        )
+_STOPPED = "Stopped. Finished units are kept: run the same command to go on."
 
 
 def main() -> None:
-    _hide_password()
-    os.environ.update(ONE_THREAD)
-    # Imports make many objects and no garbage: sweeping them costs a tenth of a small run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    signal.signal(signal.SIGTERM, _interrupt)
-    show_messages()
-    try:
-        app(prog_name="popsyn")
-    except PopsynError as error:
-        logger.error("%s", error)
-        sys.exit(
-            2 if isinstance(error, InputError) else 3 if isinstance(error, RejectedError) else 1
-        )
-    except SystemExit as end:
-        if end.code != _INTERRUPTED:
-            raise
-        logger.info("Stopped. Finished units are kept: run the same command to go on.")
-        sys.exit(1)
-    except Exception as error:
-        import psycopg
+    has_stopped = False
 
-        if not isinstance(error, psycopg.Error):
+    def interrupt(*_: object) -> None:
+        nonlocal has_stopped
+        has_stopped = True
+        raise KeyboardInterrupt
+
+    try:
+        _handle_stop_signals(interrupt)
+        sys.unraisablehook = _repeat_lost_interrupt
+        from popsyn_db._cli.app import run_command
+
+        status = run_command()
+        _handle_stop_signals(lambda *_: os._exit(status))
+    except BaseException as error:
+        # A library that is being imported may turn the interruption into an error of its own.
+        if not (has_stopped or isinstance(error, KeyboardInterrupt)):
             raise
-        if isinstance(error, psycopg.errors.InsufficientPrivilege):
-            cause = error.diag.message_primary
-            logger.error("This role may not do that (%s). Connect as one that may.", cause)
-        else:
-            logger.error("PostgreSQL says: %s", error)
-        sys.exit(1)
+        status = 1
+        _handle_stop_signals(lambda *_: os._exit(1))
+        _say_stopped()
+    sys.exit(status)
+
+
+def _handle_stop_signals(handler: "signal._HANDLER") -> None:
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as in a shell's background job
+            signal.signal(number, handler)
+
+
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python prints and drops an exception in a finalizer, and imports run many of those."""
+    if lost.exc_type is not KeyboardInterrupt:
+        sys.__unraisablehook__(lost)
+        return
+    import _thread
+    import time
+
+    def repeat() -> None:
+        time.sleep(0.01)
+        _thread.interrupt_main()
+
+    _thread.start_new_thread(repeat, ())
+
+
+def _say_stopped() -> None:
+    import logging
+
+    logger = logging.getLogger("popsyn")
+    if logger.hasHandlers() and logger.isEnabledFor(logging.INFO):
+        logger.info(_STOPPED)  # which may be a line of JSON
+    else:
+        print(_STOPPED, file=sys.stderr)

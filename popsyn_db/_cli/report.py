@@ -25,7 +25,7 @@ def report(
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Write one page on how well a run fits, which opens offline in any browser."""
-    with database(database_url, "popsyn_db._report") as (_, conn):
+    with database(database_url, "popsyn_db._report", only_reads=True) as (_, conn):
         from popsyn_db._report import report
 
         print(report(conn, runs, to))

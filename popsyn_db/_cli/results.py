@@ -31,7 +31,7 @@ def status(
     """Show each version of each run, with its progress, its verdict and any failure."""
     from popsyn_db._status import statuses
 
-    with database(database_url) as (_, conn):
+    with database(database_url, only_reads=True) as (_, conn):
         versions = statuses(conn, run)
     if as_json:
         print(json.dumps(versions, indent=2, default=datetime.isoformat))
@@ -102,7 +102,7 @@ def compare(
             return value or ""
         return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
-    with database(database_url) as (_, conn):
+    with database(database_url, only_reads=True) as (_, conn):
         table = compare(conn, runs)
     rows = ([measure, *map(shown, values.values())] for measure, values in table.items())
     print_table(["", *dict.fromkeys(runs)], rows)
@@ -133,6 +133,6 @@ def export(
     """Write a run's population to files, for analysis, a model or a GIS."""
     from popsyn_db._export.export import export
 
-    with database(database_url) as (_, conn):
+    with database(database_url, only_reads=True) as (_, conn):
         for file in export(conn, run, to, format, mapping=mapping, points=points, crs=crs):
             print(file)

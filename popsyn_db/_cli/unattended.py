@@ -15,6 +15,8 @@ app = typer.Typer()
 schedule = typer.Typer(help="Have workers run a project by the clock.", no_args_is_help=True)
 app.add_typer(schedule, name="schedule")
 
+_LISTED = ("run", "cron", "keep", "next_due", "last_due", "outcome", "version", "state", "failure")
+
 
 @app.command()
 def worker(
@@ -59,6 +61,12 @@ def add(
     ] = None,
     cron_flag: Annotated[str | None, typer.Option("--cron", help="The same, as a flag.")] = None,
     name: options.Name = None,
+    keep: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=10**9, help="Keep only the newest N versions and those in use."
+        ),
+    ] = None,
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Store a project's settings with a cron expression, in place of the run's earlier ones."""
@@ -69,7 +77,7 @@ def add(
         raise InputError('Say when, with a cron expression in UTC such as "30 2 * * *".')
     settings = read_project(project, name=name)
     with _run.database(database_url) as (_, conn):
-        schedules.add(conn, settings, cron)
+        schedules.add(conn, settings, cron, keep)
     print(f"{settings.name} is next due at {schedules.next_due(cron):%Y-%m-%d %H:%M:%S} UTC.")
 
 
@@ -83,8 +91,7 @@ def list_(as_json: options.Json = False, database_url: options.DatabaseUrl = Non
     if as_json:
         print(json.dumps(listed, indent=2, default=datetime.isoformat))
     elif listed:
-        keys = ["run", "cron", "next_due", "last_due", "outcome", "version", "state", "failure"]
-        print_table(keys, ([str(one[key] or "") for key in keys] for one in listed))
+        print_table(_LISTED, ([str(one[key] or "") for key in _LISTED] for one in listed))
     else:
         tell("No schedules.")
 

@@ -50,7 +50,7 @@ def delete(
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Delete versions, with the inputs that only they used, and free their space."""
-    from popsyn_db._publish.versions import delete
+    from popsyn_db._publish.deleting import delete
 
     with database(database_url) as (_, conn):
         deleted = delete(conn, run, keep=keep, whole=whole)

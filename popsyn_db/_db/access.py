@@ -1,5 +1,7 @@
 """Roles that may read published runs, or do the work, and nothing more."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Literal
 
 import psycopg
@@ -14,6 +16,8 @@ from popsyn_db._release import RELEASE
 Kind = Literal["reader", "worker"]
 PASSWORD_VARIABLE = "POPSYN_ROLE_PASSWORD"
 
+_VIEWS_A_GRANT = 50
+
 
 def become_owner(conn: Connection) -> None:
     """For this transaction. All that popsyn makes has one owner, whoever asked for it."""
@@ -23,31 +27,60 @@ def become_owner(conn: Connection) -> None:
     execute(conn, "access.become", owner=sql.Identifier(owner))
 
 
-def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: list[str]) -> None:
-    """Make the role if need be. `runs` names the schemas that are popsyn's."""
-    role = sql.Identifier(name)
-    with locks.held(conn, locks.SUBMIT):
-        _make_role(conn, name, password)
+@contextmanager
+def as_owner(conn: Connection) -> Iterator[None]:
+    """A transaction in the owner's role."""
+    with conn.transaction():
         become_owner(conn)
-        if scalar(conn, "access.is_too_strong", name=name, owner=scalar(conn, "access.owner")):
-            raise InputError(f"The role {name!r} can read everything already. Name another.")
-        execute(conn, "access.remember", name=name, kind=kind)
-        execute(conn, f"access.{kind}", role=role)
-        for run in runs:
-            open_run(conn, run)
-        for version in execute(conn, "access.version_ids", release=RELEASE).fetchall():
-            open_version(conn, version.id)
+        yield
+
+
+def require_temporary_tables(conn: Connection) -> None:
+    """Planning needs them, and comes only after the inputs have loaded."""
+    if grant := scalar(conn, "access.missing_temporary"):
+        raise DatabaseError(
+            "Planning a run needs temporary tables, and this role may not make them. Nothing was "
+            f"changed. Ask the administrator for: {grant}"
+        )
+
+
+def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: list[str]) -> None:
+    """Make the role if need be. `runs` names the schemas that are popsyn's.
+
+    The versions take a transaction each, which bounds the locks. Granting twice does no harm.
+    """
+    role = sql.Identifier(name)
+    with locks.held_for_session(conn, locks.SUBMIT):
+        with conn.transaction():
+            _make_role(conn, name, password)
+            become_owner(conn)
+            if scalar(conn, "access.is_too_strong", name=name, owner=scalar(conn, "access.owner")):
+                raise InputError(f"The role {name!r} can read everything already. Name another.")
+            execute(conn, "access.remember", name=name, kind=kind)
+            execute(conn, f"access.{kind}", role=role)
+            versions = execute(conn, "access.version_ids", release=RELEASE).fetchall()
+        for run in runs if kind == "reader" else ():
+            _open_published(conn, run, role)
+        for version in versions if kind == "worker" else ():
+            with as_owner(conn):
+                open_version(conn, version.id)
 
 
 def open_run(conn: Connection, run: str) -> None:
-    """Let the readers query the run's views, those that it has and those to come."""
-    schema = sql.Identifier(run)
+    """Let the readers query the views that the run's schema will get."""
     for role in _roles(conn, "reader"):
-        execute(conn, "access.reader_of_run", schema=schema, role=role)
-        for ours in execute(
-            conn, "access.published_relations", schema=schema.as_string(conn)
-        ).fetchall():
-            execute(conn, "access.select", tables=sql.Identifier(run, ours.name), role=role)
+        execute(conn, "access.reader_of_run", schema=sql.Identifier(run), role=role)
+
+
+def _open_published(conn: Connection, run: str, role: sql.Identifier) -> None:
+    with as_owner(conn):
+        open_run(conn, run)
+    schema = sql.Identifier(run).as_string(conn)
+    ours = execute(conn, "access.published_relations", schema=schema).fetchall()
+    for start in range(0, len(ours), _VIEWS_A_GRANT):
+        names = (sql.Identifier(run, one.name) for one in ours[start : start + _VIEWS_A_GRANT])
+        with as_owner(conn):
+            execute(conn, "access.select", tables=sql.SQL(", ").join(names), role=role)
 
 
 def open_version(conn: Connection, version: int) -> None:

@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from urllib.parse import quote, urlencode
 
 import psycopg
+from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
 
-from popsyn_db._db.queries import Connection, execute
+from popsyn_db._db.queries import Connection, query
 from popsyn_db._errors import DatabaseError, InputError, RunError
 
 URL_VARIABLE = "POPSYN_DATABASE_URL"
+MORE_CONNECTIONS = "a higher CONNECTION LIMIT, max_connections or, behind a pooler, pool_size"
 OUTAGE_SECONDS = 300  # how long a command that is meant to end waits for a lost database
 
 
@@ -57,8 +59,14 @@ def server(url: str | None) -> Iterator[str]:
         return
     from popsyn_db._db import embedded
 
-    with embedded.use() as url:
-        yield url
+    try:
+        with embedded.use() as url:
+            yield url
+    except (OSError, psycopg.OperationalError):
+        # On a full disk PostgreSQL may crash, and then the connection is only said to be lost.
+        if full := embedded.lack_of_space():
+            raise full from None
+        raise
 
 
 def revive(url: str | None) -> str:
@@ -69,6 +77,8 @@ def revive(url: str | None) -> str:
     if not given_url(url):
         from popsyn_db._db import embedded
 
+        if full := embedded.lack_of_space():
+            raise RunError(str(full))
         if embedded.was_stopped():
             raise RunError("The embedded database was stopped. Finished units are kept.")
     with server(url) as url:
@@ -82,15 +92,30 @@ def plain_connection(url: str) -> Connection:
             url, autocommit=True, client_encoding="utf8", fallback_application_name="popsyn"
         )
     except psycopg.OperationalError as error:
-        raise DatabaseError(
-            f"Cannot connect to PostgreSQL: {str(error).strip()}\n"
-            f"Check --database-url or {URL_VARIABLE}; without them popsyn uses its own database."
-        ) from None
+        mend = f"Check --database-url or {URL_VARIABLE}; without them popsyn uses its own database."
+        if re.search("too many c|connection slots|no more connections", str(error)):
+            mend = f"Close other sessions, or ask for {MORE_CONNECTIONS}."
+        raise DatabaseError(f"Cannot connect to PostgreSQL: {str(error).strip()}\n{mend}") from None
+
+
+def session_settings() -> sql.Composed:
+    return query("database.lift_time_limits") + query("database.settings")
 
 
 def connect(url: str) -> Connection:
     """A connection for popsyn's own queries: autocommit, with rows as named tuples."""
     conn = plain_connection(url)
     conn.row_factory = namedtuple_row
-    execute(conn, "database.settings")
+    try:
+        conn.execute(session_settings())
+    except BaseException:
+        conn.close()
+        raise
+    return conn
+
+
+def connect_without_session(url: str) -> Connection:
+    """As `connect`, but it leaves nothing in a session that a pooler will give to others."""
+    conn = plain_connection(url)
+    conn.row_factory, conn.prepare_threshold = namedtuple_row, None
     return conn

@@ -3,7 +3,9 @@
 import logging
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import psycopg
 
 from popsyn_db._db.queries import Connection, execute, scalar
 
@@ -15,6 +17,8 @@ BASE = 0x50530000
 UPGRADE: Key = (BASE, 0)
 SUBMIT: Key = (BASE, 1)
 RESCUE: Key = (BASE, 2)
+
+_WAITING = "Waiting for another popsyn command that is loading or changing runs."
 
 logger = logging.getLogger("popsyn")
 
@@ -40,7 +44,7 @@ def try_for_transaction(conn: Connection, key: Key) -> bool:
 
 def for_transaction(conn: Connection, key: Key) -> None:
     if key == SUBMIT and not try_for_transaction(conn, key):
-        logger.info("Waiting for another popsyn command that is loading or changing runs.")
+        logger.info(_WAITING)
     execute(conn, "database.lock_for_transaction", high=key[0], low=key[1])
 
 
@@ -49,3 +53,17 @@ def held(conn: Connection, key: Key) -> Iterator[None]:
     with conn.transaction():
         for_transaction(conn, key)
         yield
+
+
+@contextmanager
+def held_for_session(conn: Connection, key: Key) -> Iterator[None]:
+    """For work that takes many transactions."""
+    if not try_for_session(conn, key):
+        if key == SUBMIT:
+            logger.info(_WAITING)
+        execute(conn, "database.lock", high=key[0], low=key[1])
+    try:
+        yield
+    finally:
+        with suppress(psycopg.Error):  # a broken connection has freed it
+            execute(conn, "database.unlock", high=key[0], low=key[1])

@@ -175,6 +175,7 @@ _table(
         sa.ForeignKey("versions.id", ondelete="SET NULL"),
     ),
     _optional("failure", Text, "Why it last failed."),
+    _optional("keep", Integer, "How many of the run's newest versions to keep; null for all."),
 )
 _table(
     "roles",

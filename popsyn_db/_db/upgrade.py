@@ -6,7 +6,9 @@ import psycopg
 
 from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
-from popsyn_db._db.queries import Connection, scalar, shipped_folder
+from popsyn_db._db.queries import Connection, execute, scalar, shipped_folder
+from popsyn_db._db.refusals import explain
+from popsyn_db._db.version_tables import attach_tables, detach_tables, has_detached_tables
 from popsyn_db._errors import DatabaseError
 
 if TYPE_CHECKING:
@@ -22,7 +24,14 @@ def known_revisions() -> list[str]:
 
 
 def stored_revision(conn: Connection) -> str | None:
-    return scalar(conn, "database.revision") if scalar(conn, "database.has_revision") else None
+    """None without popsyn's tables. Every command and worker asks this before anything else."""
+    [state] = execute(conn, "database.state")
+    if state.is_half_restored:
+        raise DatabaseError(
+            "This database holds part of a backup: `popsyn db restore` is at work, or was "
+            "interrupted. If it was, run it again with the same file."
+        )
+    return scalar(conn, "database.revision") if state.has_revision else None
 
 
 def alembic_config(url: str) -> "Config":
@@ -38,15 +47,21 @@ def upgrade(url: str) -> str:
     """Apply the migrations that the database lacks, and return its revision."""
     head = known_revisions()[-1]
     with connect(url) as conn:
-        if stored_revision(conn) == head:
+        if stored_revision(conn) == head and not has_detached_tables(conn):
             return head
-        with locks.held(conn, locks.UPGRADE):
-            _refuse_unusable(conn)
-            _migrate(url)
+        with locks.held_for_session(conn, locks.UPGRADE):
+            refuse_unsuited_server(conn)
+            refuse_newer(stored_revision(conn), "has upgraded this database")
+            try:
+                if stored_revision(conn) != head:
+                    detach_tables(conn)
+                    _migrate(url)
+            finally:
+                attach_tables(conn)
     return head
 
 
-def _refuse_unusable(conn: Connection) -> None:
+def refuse_unsuited_server(conn: Connection) -> None:
     server = conn.info.server_version // 10_000
     if server < OLDEST_SERVER:
         raise DatabaseError(f"popsyn needs PostgreSQL {OLDEST_SERVER} or later; this is {server}.")
@@ -55,10 +70,12 @@ def _refuse_unusable(conn: Connection) -> None:
             "popsyn needs a UTF-8 database, so that ids and labels come out as they went in. "
             "Make one with: createdb --encoding UTF8 --template template0 NAME"
         )
-    revision = stored_revision(conn)
+
+
+def refuse_newer(revision: str | None, deed: str) -> None:
     if revision is not None and revision not in known_revisions():
         raise DatabaseError(
-            f"A newer popsyn has upgraded this database (to revision {revision}; this release "
+            f"A newer popsyn {deed} (revision {revision}; this release "
             f"knows up to {known_revisions()[-1]}). Upgrade popsyn here. Nothing was changed."
         )
 
@@ -71,7 +88,10 @@ def _migrate(url: str) -> None:
         command.upgrade(alembic_config(url), "head")
     except (DBAPIError, psycopg.Error) as error:
         cause = getattr(error, "orig", error)
-        raise DatabaseError(
-            f"Could not make or upgrade popsyn's tables: {cause}\nRun `popsyn db upgrade` as a "
-            "role that may create schemas in this database and that owns popsyn's, if they exist."
-        ) from None
+        said = f"Could not make or upgrade popsyn's tables. {explain(cause) or cause}"
+        if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+            said += (
+                "\nRun `popsyn db upgrade` as a role that may create schemas in this database and "
+                "that owns popsyn's, if they exist."
+            )
+        raise DatabaseError(said) from None

@@ -1,5 +1,7 @@
 """The child tables that hold one version's rows."""
 
+from typing import Any
+
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, table
@@ -35,6 +37,41 @@ def create_tables(conn: Connection, version: int) -> None:
             version=version,
             comment=f"The rows of {parent} for the version with id {version}.",
         )
+
+
+def detach_tables(conn: Connection) -> None:
+    """Take every version's tables from their parents, one in each transaction.
+
+    A change to a parent would otherwise lock the children of all versions at once. Runs and views
+    name the children themselves, so they work meanwhile.
+    """
+    for one in _version_tables(conn, is_attached=True):
+        with conn.transaction():
+            execute(conn, "database.detach", child=table(one.child), parent=table(one.parent))
+
+
+def has_detached_tables(conn: Connection) -> bool:
+    return bool(_version_tables(conn, is_attached=False))
+
+
+def attach_tables(conn: Connection) -> None:
+    """Undo `detach_tables`, and give each child the nullable columns that its parent has gained."""
+    for one in _version_tables(conn, is_attached=False):
+        names = {"child": f"popsyn.{one.child}", "parent": f"popsyn.{one.parent}"}
+        additions = sql.Composed(
+            [
+                sql.SQL("add {} {},").format(sql.Identifier(column.name), sql.SQL(column.type))
+                for column in execute(conn, "database.missing_columns", **names)
+            ]
+        )
+        child, parent = table(one.child), table(one.parent)
+        with conn.transaction():
+            execute(conn, "database.attach", child=child, parent=parent, additions=additions)
+
+
+def _version_tables(conn: Connection, *, is_attached: bool) -> list[Any]:
+    which = {"parents": list(PARENTS), "is_attached": is_attached}
+    return execute(conn, "database.version_tables", **which).fetchall()
 
 
 def view_name(version: int, name: str) -> str:

@@ -11,7 +11,6 @@ from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
 from popsyn_db._export.defaults import default_mapping
 from popsyn_db._export.flat import write_csv
-from popsyn_db._export.folder import write_whole
 from popsyn_db._export.mapping import (
     ZONE_NUMBER,
     Mapped,
@@ -25,6 +24,7 @@ from popsyn_db._export.points import Points
 from popsyn_db._export.tables import Table, whole_view
 from popsyn_db._findings import counted
 from popsyn_db._status import Version
+from popsyn_db._whole_files import write_whole
 
 logger = logging.getLogger("popsyn")
 

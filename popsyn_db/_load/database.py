@@ -13,6 +13,7 @@ import psycopg
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, query
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import InputError
 from popsyn_db._fingerprint import fingerprint
 from popsyn_db._load.contents import MAX_COLUMNS, Batch, Batches, Part, too_wide
@@ -94,7 +95,7 @@ class UserTable:
         except psycopg.errors.LockNotAvailable:
             raise InputError(f"{self.label} is locked by another session. Try again.") from None
         except psycopg.Error as error:
-            if self.conn.broken:
+            if self.conn.broken or (isinstance(error, psycopg.OperationalError) and explain(error)):
                 raise
             raise InputError(
                 f"{self.label} cannot be read: {error.diag.message_primary}. Check that popsyn's "

@@ -1,5 +1,6 @@
 """Loading an input into a typed table, unless it is there already."""
 
+import errno
 import hashlib
 import stat
 from collections.abc import Callable, Iterable, Mapping
@@ -91,6 +92,8 @@ def load_table(
                 notes=Jsonb(stored.notes),
             ).fetchall()[0]
     except OSError as error:
+        if error.errno == errno.ENOSPC:  # of a temporary copy, which is no fault of the input's
+            raise
         raise InputError(f"{source.label} cannot be read: {error.strerror}.") from None
     number, rows, described, notes = found
     converted = {

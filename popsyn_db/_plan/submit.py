@@ -1,11 +1,13 @@
 """Submitting a project: one transaction that loads, plans and queues, or else leaves nothing."""
 
+from contextlib import suppress
 from typing import Any
 
+import psycopg
 from psycopg.types.json import Jsonb
 
 from popsyn_db._db import locks
-from popsyn_db._db.access import become_owner, open_version
+from popsyn_db._db.access import become_owner, open_version, require_temporary_tables
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._findings import Finding, Findings
 from popsyn_db._fingerprint import fingerprint
@@ -28,8 +30,8 @@ def submit(conn: Connection, project: Project, *, last: int | None = None) -> in
     If the version with the id `last` has them, it is left as it is, whatever its state.
     """
     findings = Findings()
-    with locks.held(conn, locks.SUBMIT):
-        become_owner(conn)
+    with conn.transaction():
+        _begin_planning(conn)
         is_new_schema = claim_schema(conn, project.name)
         execute(conn, "runs.find_or_add", name=project.name)
         with stage("load"):
@@ -62,6 +64,15 @@ def submit(conn: Connection, project: Project, *, last: int | None = None) -> in
     return version
 
 
+def _begin_planning(conn: Connection) -> None:
+    locks.for_transaction(conn, locks.SUBMIT)
+    become_owner(conn)
+    require_temporary_tables(conn)
+    # Only for speed. A session that a pooler hands on can no longer change it.
+    with suppress(psycopg.errors.InvalidParameterValue), conn.transaction():
+        execute(conn, "database.temp_buffers")
+
+
 def _is_same(earlier: Any, inputs: Inputs, shapes: str | None, built_on: int | None) -> bool:
     """Whether a version has these inputs and settings. Fingerprints differ between releases."""
 
@@ -83,8 +94,7 @@ def check(conn: Connection, project: Project) -> list[Finding]:
     """All that a submission would find. The database is left as it was."""
     findings = Findings()
     with conn.transaction(force_rollback=True), findings.catching("files"):
-        locks.for_transaction(conn, locks.SUBMIT)
-        become_owner(conn)
+        _begin_planning(conn)
         with findings.catching("name"):
             claim_schema(conn, project.name)
             find_base(conn, project)

@@ -8,6 +8,7 @@ from popsyn_db._errors import InputError
 from popsyn_db._report.page import render
 from popsyn_db._report.read import read_run
 from popsyn_db._status import finished_version
+from popsyn_db._whole_files import write_file
 
 
 def report(conn: Connection, runs: Sequence[str], to: Path) -> Path:
@@ -21,13 +22,4 @@ def report(conn: Connection, runs: Sequence[str], to: Path) -> Path:
     versions = [finished_version(conn, run) for run in runs]
     *earlier, run = (read_run(conn, version) for version in versions)
     page = render(conn, run, *earlier)
-    draft = to.with_name(f".{to.name}.partial")
-    try:
-        to.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(page.encode())
-            return draft.replace(to)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {to}: {error.strerror}. Choose another file.") from None
+    return write_file(to, lambda draft: draft.write_bytes(page.encode()))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import popsyn_db
 from popsyn_db._errors import RunError
+from popsyn_db._work.child import GAVE_UP
 
 # The workers are the parallelism. Threads inside each would only fight over the cores.
 ONE_THREAD = dict.fromkeys(
@@ -59,6 +61,10 @@ class Pool:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     worker.wait(deadline - time.monotonic())
 
+    def shrink(self, size: int) -> None:
+        while len(self._workers) > size:
+            _end(self._workers.pop())
+
     def move(self, url: str, version: int) -> None:
         """Start the workers anew on another URL."""
         self._orders = json.dumps({"url": url, "version": version})
@@ -76,6 +82,8 @@ class Pool:
         for place, worker in enumerate(self._workers):
             if worker.poll() is None:
                 continue
+            if worker.returncode == GAVE_UP and worker.stdout:
+                raise RunError(json.loads(worker.stdout.read().splitlines()[-1]))
             self._deaths += 1
             if self._deaths > _DEATHS_A_WORKER * len(self._workers):
                 raise RunError(
@@ -88,13 +96,29 @@ class Pool:
 def _start() -> subprocess.Popen[str]:
     # -P keeps the user's files, such as a numpy.py in this folder, off the worker's path.
     code = "import sys; sys.path.append(sys.argv[1]); import popsyn_db._work.child as c; c.main()"
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", code, str(Path(popsyn_db.__file__).parent.parent)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        env=os.environ | ONE_THREAD,
-        text=True,
-    )
+    with _deaf_to_ctrl_c() as flags:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", code, str(Path(popsyn_db.__file__).parent.parent)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            encoding="utf-8",
+            errors="replace",
+            creationflags=flags,
+        )
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[int]:
+    """Creation flags for a process that must ignore Ctrl-C even while Python is starting."""
+    if sys.platform == "win32":
+        yield subprocess.CREATE_NEW_PROCESS_GROUP
+        return
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield 0
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 def _tell(worker: subprocess.Popen[str], line: str) -> None:
@@ -105,6 +129,6 @@ def _tell(worker: subprocess.Popen[str], line: str) -> None:
 def _end(worker: subprocess.Popen[str]) -> None:
     worker.kill()
     worker.wait()
-    if worker.stdin:
+    for pipe in filter(None, (worker.stdin, worker.stdout)):
         with contextlib.suppress(OSError):
-            worker.stdin.close()
+            pipe.close()

@@ -13,7 +13,9 @@ from psycopg.types.json import Json
 from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import InputError
+from popsyn_db._publish.deleting import keep_newest
 
 if TYPE_CHECKING:
     from popsyn_db._project.model import Project
@@ -33,7 +35,7 @@ def next_due(cron: str) -> datetime:
         ) from None
 
 
-def add(conn: Connection, project: "Project", cron: str) -> None:
+def add(conn: Connection, project: "Project", cron: str, keep: int | None = None) -> None:
     """The project's settings are stored, so the workers need only its inputs."""
     next_due(cron)
     if project.builds_on_itself:
@@ -49,6 +51,7 @@ def add(conn: Connection, project: "Project", cron: str) -> None:
         cron=cron,
         project=settings,
         folder=str(project.folder),
+        keep=keep,
     )
 
 
@@ -77,6 +80,18 @@ def register(app: procrastinate.App, url: str, schedules: Iterable[tuple[str, st
         )
 
 
+def prune_after(url: str, version: int) -> None:
+    """Delete the versions that a schedule no longer keeps, now that this one is finished."""
+    with connect(url) as conn:
+        for finished in execute(conn, "runs.version", version=version).fetchall():
+            _prune(conn, finished.name)
+
+
+def _prune(conn: Connection, run: str) -> None:
+    if deleted := keep_newest(conn, run):
+        logger.info("The schedule of %s deleted %s.", run, ", ".join(deleted), extra={"run": run})
+
+
 def _submit_due(conn: Connection, run: str, timestamp: int) -> None:
     from popsyn_db._plan.submit import submit
     from popsyn_db._project.model import Project
@@ -95,6 +110,7 @@ def _submit_due(conn: Connection, run: str, timestamp: int) -> None:
         outcome = "unchanged" if is_known else "submitted"
         logger.info("The schedule of %s came due: %s.", run, outcome, extra={"run": run})
     except Exception as error:
-        outcome, failure = "failed", str(error)
-        logger.error("The schedule of %s failed: %s", run, error, extra={"run": run})
+        outcome, failure = "failed", explain(error) or str(error)
+        logger.error("The schedule of %s failed: %s", run, failure, extra={"run": run})
     execute(conn, "schedules.end", run=run, outcome=outcome, failure=failure, version=version)
+    _prune(conn, run)

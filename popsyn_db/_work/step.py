@@ -10,6 +10,7 @@ import psycopg
 from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._db.queries import Connection, execute, scalar
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import PopsynError, RunError
 from popsyn_db._publish.publish import finish
 from popsyn_db._stages import stage
@@ -27,7 +28,8 @@ _MOST_STARTS = 25
 logger = logging.getLogger("popsyn")
 
 
-def do_step(url: str, version: int, step: int) -> None:
+def do_step(url: str, version: int, step: int) -> bool:
+    """Returns whether all of the version's units are done."""
     # A connection for each step: closing it frees the step's lock whatever happened.
     with connect(url) as conn:
         if step != PUBLISH and locks.try_for_session(conn, locks.of_step(version, step)):
@@ -36,8 +38,9 @@ def do_step(url: str, version: int, step: int) -> None:
             except Exception as error:
                 if conn.closed or not _give_up_unit(conn, version, step, error):
                     raise
-        if scalar(conn, "work.all_done", version=version):
+        if is_all_done := bool(scalar(conn, "work.all_done", version=version)):
             _publish(conn, version)
+    return is_all_done
 
 
 def _do_unit(conn: Connection, version: int, number: int) -> None:
@@ -46,7 +49,10 @@ def _do_unit(conn: Connection, version: int, number: int) -> None:
     if begun is None:
         return
     if begun.starts > _MOST_STARTS:
-        raise RunError(f"Its worker died {_MOST_STARTS} times. The machine may be out of memory.")
+        raise RunError(
+            f"Its worker died or lost the database {_MOST_STARTS} times. The machine may be out "
+            "of memory, or the database out of disk."
+        )
     start = time.monotonic()
     with stage("work: read"):
         unit = read_unit(conn, version, number, begun.area_index, begun.group_quarters)
@@ -93,6 +99,8 @@ def _publish(conn: Connection, version: int) -> None:
 def _described(error: Exception) -> str:
     if isinstance(error, psycopg.errors.RaiseException):
         return str(error.diag.message_primary)
+    if explained := explain(error):
+        return explained
     if isinstance(error, MemoryError):
         return f"The worker ran out of memory. {MEND}"
     return str(error) if isinstance(error, PopsynError) else f"{type(error).__name__}: {error}"

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import secrets
 import threading
 import time
@@ -13,8 +14,9 @@ import procrastinate
 import psycopg
 from psycopg.conninfo import make_conninfo
 
-from popsyn_db._db.connection import OUTAGE_SECONDS, connect
-from popsyn_db._db.queries import Connection, query
+from popsyn_db._db.connection import OUTAGE_SECONDS, connect, session_settings
+from popsyn_db._db.queries import Connection
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import DatabaseError
 from popsyn_db._work import schedules
 from popsyn_db._work.queue import TASK
@@ -23,6 +25,7 @@ from popsyn_db._work.watch import WORKER_PREFIX, Duties, keep_watch
 
 _WATCH_SECONDS = 0.5
 _POLL_SECONDS = 0.25
+_SECONDS_TO_RECOVER = 5
 _OUTAGES = (psycopg.OperationalError, procrastinate.exceptions.ConnectorException, DatabaseError)
 
 logger = logging.getLogger("popsyn")
@@ -39,28 +42,38 @@ def work(
     """Do the jobs of one version, or of all, until `stop` is set or until none is unfinished.
 
     The job in hand is finished first. While the database is away, `revive` gives the URL to try.
+    A refusal, as of a full disk, ends a worker that is meant to end. Any other waits for the mend.
     """
     # All of one worker's connections carry one name, by which others can tell that it has frozen.
-    name, away_since = f"{WORKER_PREFIX}{secrets.token_hex(6)}", None
+    name, away_since = f"{WORKER_PREFIX}{secrets.token_hex(6)}", 0.0
+    told: set[str] = set()  # of the trouble that began at `away_since`
     while not stop.is_set():
         worker = _Worker(make_conninfo(url, application_name=name), stop, version, until_idle)
+        connected_at = math.inf
         try:
             # psycopg cannot use the event loop that is the default on Windows.
             with (
                 connect(worker.url) as conn,
                 asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as run,
             ):
-                away_since = None
+                connected_at = time.monotonic()
                 run.run(worker.serve(conn))
             return
-        except _OUTAGES as error:
-            if away_since is None:
-                away_since = time.monotonic()
-                cause = str(error.__cause__ or error).splitlines()[0]
+        except (*_OUTAGES, psycopg.Error) as error:
+            refusal = explain(error)
+            if refusal and (version or until_idle):
+                raise DatabaseError(refusal) from None
+            if not (refusal or isinstance(error, _OUTAGES)):
+                raise
+            if not told or time.monotonic() - connected_at > _SECONDS_TO_RECOVER:
+                told, away_since = set(), time.monotonic()
+            if (kind := "refusal" if refusal else "outage") not in told:
+                told.add(kind)
+                cause = refusal or " ".join(str(error.__cause__ or error).split())
                 logger.warning("Lost the database, and will keep trying: %s", cause)
             if until_idle and time.monotonic() - away_since > OUTAGE_SECONDS:
                 raise
-            stop.wait(_WATCH_SECONDS)
+            stop.wait(_SECONDS_TO_RECOVER if refusal else _WATCH_SECONDS)
             with contextlib.suppress(DatabaseError):
                 url = revive() if revive else url
 
@@ -71,6 +84,7 @@ class _Worker:
     ) -> None:
         self.url, self.stop, self.version, self.until_idle = url, stop, version, until_idle
         self._told: set[str] = set()
+        self._refusal: Exception | None = None  # Procrastinate would only try its job again
 
     async def serve(self, conn: Connection) -> None:
         """Keep watch, and start Procrastinate's loop anew whenever it ends or the duties change."""
@@ -78,6 +92,8 @@ class _Worker:
         current, due, is_ending = None, 0.0, False
         try:
             while True:
+                if self._refusal:
+                    raise self._refusal
                 if time.monotonic() >= due:
                     duties = await asyncio.to_thread(self._watch, conn)
                     due = time.monotonic() + _WATCH_SECONDS
@@ -112,21 +128,27 @@ class _Worker:
 
     async def _do_jobs(self, duties: Duties) -> None:
         async def configure(conn: psycopg.AsyncConnection[Any]) -> None:
-            await conn.execute(query("database.settings"))
+            await conn.execute(session_settings())
 
         connector = procrastinate.PsycopgConnector(
             conninfo=self.url,
             kwargs={"autocommit": True},
             configure=configure,
             min_size=1,
-            max_size=2,
+            max_size=1,
             timeout=2,
         )
         app = procrastinate.App(connector=connector)
 
         @app.task(name=TASK, retry=TRIES - 1)
         def step(version: int, step: int) -> None:
-            do_step(self.url, version, step)
+            try:
+                if do_step(self.url, version, step) and duties.schedules:
+                    schedules.prune_after(self.url, version)
+            except (psycopg.Error, DatabaseError) as error:
+                if explain(error) or isinstance(error, DatabaseError):
+                    self._refusal = error
+                raise
 
         schedules.register(app, self.url, duties.schedules)
         async with app.open_async():

@@ -11,7 +11,7 @@ import pytest
 
 from popsyn_db._db import embedded
 from popsyn_db._db.connection import connect
-from popsyn_db._publish import versions
+from popsyn_db._publish.deleting import delete
 from tests.commands import Popsyn, running, wait_until
 from tests.faults import Hold
 from tests.region import Region, many_zones
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the faults are 
 def unbroken(town):
     """The rows of a run that nothing disturbs. It is deleted, so that no unit can be copied."""
     rows = town.write(**many_zones(80, 7, 2, 3, 2)).run().population()
-    versions.delete(town.conn, "town", whole=True)
+    delete(town.conn, "town", whole=True)
     return rows
 
 

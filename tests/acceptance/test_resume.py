@@ -6,7 +6,7 @@ import psutil
 
 from popsyn_db._db import embedded
 from popsyn_db._demo import write_demo
-from popsyn_db._publish import versions
+from popsyn_db._publish.deleting import delete
 from tests.commands import Popsyn, running, wait_until
 from tests.faults import Hold
 from tests.region import Region, many_zones
@@ -17,7 +17,7 @@ def test_one_worker_two_workers_and_a_killed_run_agree(popsyn, town, tmp_path):
     for workers in (1, 2):
         popsyn("run", project, "--workers", workers)
         populations.append(town.population("demo"))
-        versions.delete(town.conn, "demo", whole=True)  # or its units would be copied
+        delete(town.conn, "demo", whole=True)  # or its units would be copied
 
     hold = Hold(town, "before")
     with running(popsyn, "run", project, "--workers", 2) as run:

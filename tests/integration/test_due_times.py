@@ -7,6 +7,7 @@ from popsyn_db._db import locks
 from popsyn_db._db.connection import connect
 from popsyn_db._project.read import read_project
 from popsyn_db._publish import versions
+from popsyn_db._publish.deleting import delete
 from popsyn_db._work import schedules, steering
 from tests.region import MARGINALS, TABLES
 
@@ -34,7 +35,7 @@ def test_a_schedule_leaves_a_rollback_and_a_cancelling_alone(town, due):
     versions.publish_again(town.conn, "town@1")
     assert due() == ("unchanged", 2, "finished")
     with pytest.raises(InputError, match="Remove the schedule"):
-        versions.delete(town.conn, "town", whole=True)
+        delete(town.conn, "town", whole=True)
 
 
 def test_a_due_time_takes_no_second_worker_while_the_first_is_busy(town, due):

@@ -5,6 +5,7 @@ import pytest
 import popsyn_db
 from popsyn_db import InputError
 from popsyn_db._publish import versions
+from popsyn_db._publish.deleting import delete
 from popsyn_db._work import steering
 from tests.region import HOUSEHOLDS, SIZE, TABLES, TOTAL, many_zones
 
@@ -101,7 +102,7 @@ def test_an_edit_to_one_zone_recomputes_one_unit_and_equals_a_fresh_run(town):
     town.write(marginals=files["marginals"].replace("z20,7,2,3,2", "z20,9,2,3,4")).run()
     assert (town.status["units"], town.status["units_reused"]) == (4, 3)
     edited = town.population()
-    versions.delete(town.conn, "town", whole=True)
+    delete(town.conn, "town", whole=True)
     assert town.run().status["units_reused"] == 0
     assert town.population() == edited
 
@@ -114,14 +115,14 @@ def test_deleting_frees_all_that_a_version_took_and_spares_what_is_in_use(town):
     town.conn.execute("create view public.mine as select * from town.persons_v2")
     for run, reason in ("town@1", "pinned"), ("town@4", "published"), ("town@2", "mine"):
         with pytest.raises(InputError, match=reason):
-            versions.delete(town.conn, run)
+            delete(town.conn, run)
     town.conn.execute("drop view public.mine")
-    assert versions.delete(town.conn, "town", keep=0) == ["town@3", "town@2"]
+    assert delete(town.conn, "town", keep=0) == ["town@3", "town@2"]
 
     versions.publish_again(town.conn, "town@1")
-    assert versions.delete(town.conn, "town@4") == ["town@4"]
+    assert delete(town.conn, "town@4") == ["town@4"]
     assert town.run(seed=9).status["version"] == 5
     versions.pin(town.conn, "town@1", False)
-    versions.delete(town.conn, "town", whole=True)
+    delete(town.conn, "town", whole=True)
     assert town.value(RELATIONS) == before
     assert popsyn_db.status(database_url=town.url).empty

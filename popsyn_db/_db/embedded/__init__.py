@@ -1,7 +1,25 @@
 """The PostgreSQL that popsyn keeps in POPSYN_HOME, for users who name no server of their own."""
 
 from popsyn_db._db.embedded.folder import home
-from popsyn_db._db.embedded.lifetime import running_url, start, stop, use, was_stopped
+from popsyn_db._db.embedded.lifetime import (
+    lack_of_space,
+    replacement,
+    running_url,
+    start,
+    stop,
+    use,
+    was_stopped,
+)
 from popsyn_db._db.embedded.programs import binaries
 
-__all__ = ["binaries", "home", "running_url", "start", "stop", "use", "was_stopped"]
+__all__ = [
+    "binaries",
+    "home",
+    "lack_of_space",
+    "replacement",
+    "running_url",
+    "start",
+    "stop",
+    "use",
+    "was_stopped",
+]

@@ -128,7 +128,9 @@ class Folder:
             ) from None
 
     def free_bytes(self) -> int:
-        return shutil.disk_usage(next(p for p in (self.path, *self.path.parents) if p.exists())).free
+        return shutil.disk_usage(
+            next(p for p in (self.path, *self.path.parents) if p.exists())
+        ).free
 
     def lack_of_space(self) -> DatabaseError | None:
         """The error to report in place of any other, if the disk is too full for the server."""

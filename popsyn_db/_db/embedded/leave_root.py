@@ -8,6 +8,8 @@ import ctypes
 import os
 import sys
 
+assert sys.platform == "linux"
+
 PR_SET_SECUREBITS = 28
 PR_SET_NO_NEW_PRIVS = 38
 PR_CAP_AMBIENT = 47

@@ -4,15 +4,21 @@ Each user holds a lock on a file of its own, which the system frees however the 
 Users come and go one at a time, through a lock called the gate.
 """
 
+import logging
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from popsyn_db._db.embedded import server
-from popsyn_db._db.embedded.folder import Folder
+from popsyn_db._db.embedded import programs, server
+from popsyn_db._db.embedded.folder import Folder, rename
+from popsyn_db._errors import DatabaseError, InputError
+
+logger = logging.getLogger("popsyn")
 
 
 @contextmanager
@@ -32,7 +38,10 @@ def use(home: Path | None = None) -> Iterator[str]:
         if folder.users.exists():
             with _gate(folder):
                 if not _has_users(folder) and not folder.pin.exists():
-                    server.stop(folder)
+                    try:
+                        server.stop(folder)
+                    except DatabaseError as error:  # what the user asked for is done
+                        logger.warning("%s", error)
 
 
 def start(home: Path | None = None) -> str:
@@ -66,6 +75,47 @@ def was_stopped(home: Path | None = None) -> bool:
 def running_url(home: Path | None = None) -> str | None:
     """The server's URL if it is up. Starts nothing."""
     return server.running_url(Folder.of(home))
+
+
+def lack_of_space(home: Path | None = None) -> DatabaseError | None:
+    """The error to report in place of any other, if the disk is too full for the server."""
+    return Folder.of(home).lack_of_space()
+
+
+@contextmanager
+def replacement(home: Path | None = None) -> Iterator[tuple[str, Path | None]]:
+    """The URL of a new database, of the newest PostgreSQL, and the place that the old data gets.
+
+    When the caller is done, the new database takes the place of the old, which is kept.
+    """
+    folder = Folder.of(home)
+    folder.make()
+    with _gate(folder):
+        _refuse_while_used(folder)
+    draft = folder.path / "new"
+    aside = folder.path / f"data-until-{datetime.now():%Y-%m-%d-%H%M%S}"
+    stop(draft)
+    shutil.rmtree(draft, ignore_errors=True)
+    try:
+        with use(draft) as url:
+            yield url, aside if folder.data.exists() else None
+        with _gate(folder):
+            _refuse_while_used(folder)
+            server.stop(folder)
+            if folder.data.exists():
+                rename(folder.data, aside)
+            rename(Folder.of(draft).data, folder.data)
+            programs.prepare(folder, folder.version())
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _refuse_while_used(folder: Folder) -> None:
+    if _has_users(folder):
+        raise InputError(
+            "Another popsyn command is using the embedded database. Let it end, or stop it, and "
+            "try again. Nothing was changed."
+        )
 
 
 def _bring_up(folder: Folder) -> str:

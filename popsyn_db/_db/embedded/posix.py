@@ -9,6 +9,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from contextlib import suppress
@@ -19,6 +20,8 @@ import psutil
 
 from popsyn_db._db.embedded import programs, root
 from popsyn_db._db.embedded.folder import ROLE, Folder
+
+assert sys.platform != "win32"
 
 PORT = 5432  # Only names the socket; no TCP port is opened.
 SOCKET = f".s.PGSQL.{PORT}"
@@ -72,7 +75,7 @@ def launch(folder: Folder, binaries: Path, settings: dict[str, str]) -> None:
         # Keeps parallel queries out of /dev/shm, which has only 64 MB in a container.
         "dynamic_shared_memory_type": "mmap",
         "min_dynamic_shared_memory": "256MB",
-        # The query of a killed client ends, and frees its locks, without running its course.
+        # A query that its user has killed ends, and frees its locks, without running its course.
         "client_connection_check_interval": "500ms",
     }
     command = [str(binaries / "postgres"), "-D", str(folder.data)]

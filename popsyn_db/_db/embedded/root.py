@@ -14,6 +14,8 @@ from pathlib import Path
 from popsyn_db._db.embedded.folder import OWN_SERVER
 from popsyn_db._errors import DatabaseError
 
+assert sys.platform != "win32"
+
 # Above ordinary accounts, below systemd's dynamic ones, and within what containers map.
 FIRST_ID = 60900
 MEND = f"Run popsyn as an ordinary user, or {OWN_SERVER}."

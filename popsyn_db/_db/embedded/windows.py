@@ -9,7 +9,7 @@ import secrets
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -63,8 +63,7 @@ def launch(folder: Folder, binaries: Path, settings: dict[str, str]) -> None:
 
 
 def flush_in_background(folder: Folder, binaries: Path) -> subprocess.Popen[bytes]:
-    command = [binaries / "initdb.exe", "--sync-only", folder.data]
-    return _start(folder, command, subprocess.DEVNULL)
+    return _start(folder, [binaries / "initdb.exe", "--sync-only", folder.data], subprocess.DEVNULL)
 
 
 def ask_to_stop(folder: Folder) -> None:
@@ -156,7 +155,7 @@ def _run(folder: Folder, program: Path, *arguments: str) -> bool:
         return _start(folder, [program, *arguments], log.fileno()).wait() == 0
 
 
-def _start(folder: Folder, command: list[Path | str], output: int) -> subprocess.Popen[bytes]:
+def _start(folder: Folder, command: Sequence[Path | str], output: int) -> subprocess.Popen[bytes]:
     """With a hidden console of its own, out of reach of Ctrl-C, and out of the user's folder."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PG")}
     return subprocess.Popen(

@@ -1,0 +1,68 @@
+"""Writing the database to one file, in pg_dump's custom format."""
+
+import os
+from pathlib import Path
+
+from popsyn_db._admin.dump_programs import DumpPrograms, schema_argument
+from popsyn_db._db import locks
+from popsyn_db._db.access import as_owner
+from popsyn_db._db.connection import connect, given_url, server
+from popsyn_db._db.sessions import require_sessions
+from popsyn_db._db.upgrade import stored_revision
+from popsyn_db._errors import DatabaseError, InputError
+from popsyn_db._publish.publish import is_our_schema
+from popsyn_db._status import run_names
+from popsyn_db._whole_files import write_file
+
+MAGIC = b"PGDMP"
+OWN_SCHEMAS = ("popsyn", "popsyn_queue")
+
+
+def back_up(given: str | None, file: Path) -> list[str]:
+    """Returns the runs' names. The database is not upgraded, so this can precede an upgrade.
+
+    All of the embedded database is the user's. Another may hold other people's schemas, so only
+    popsyn's and the runs' are taken from it.
+    """
+    _refuse_to_overwrite(file)
+    is_embedded = not given_url(given)
+    with server(given) as url:
+        require_sessions(url)
+        # No version may be deleted while pg_dump is locking the tables that it has listed.
+        with connect(url) as conn, locks.held_for_session(conn, locks.SUBMIT):
+            if stored_revision(conn) is None:
+                raise InputError("This database has nothing of popsyn's to back up.")
+            with as_owner(conn):
+                runs = run_names(conn)
+            schemas = [*OWN_SCHEMAS, *(run for run in runs if is_our_schema(conn, run))]
+            arguments = [] if is_embedded else [*map(schema_argument, schemas), "--strict-names"]
+            programs = DumpPrograms.suited_to(conn, url)
+            write_file(file, lambda draft: _dump(programs, arguments, draft, is_embedded))
+    return runs
+
+
+def _refuse_to_overwrite(file: Path) -> None:
+    try:
+        with file.open("rb") as earlier:
+            start = earlier.read(len(MAGIC))
+    except OSError:
+        return  # writing will say what is wrong, if anything is
+    if start not in (MAGIC, b""):
+        raise InputError(f"{file} exists and is not a backup. It is left as it is; name another.")
+
+
+def _dump(programs: DumpPrograms, arguments: list[str], draft: Path, is_embedded: bool) -> None:
+    with draft.open("wb") as output:
+        options = ("--format=custom", "--encoding=UTF8", *arguments, programs.database)
+        _, complaint = programs.run("pg_dump", *options, stdout=output)
+        os.fsync(output.fileno())
+    if complaint is None:
+        return
+    if "max_locks_per_transaction" in complaint:
+        mend = (
+            "Run `popsyn db stop` and try again: the server then makes room for them"
+            if is_embedded
+            else "Delete old versions, or ask for a higher max_locks_per_transaction"
+        )
+        complaint = f"pg_dump locks every table, and the server has too few locks. {mend}."
+    raise DatabaseError(f"No backup was written, and any earlier one is kept. {complaint}")

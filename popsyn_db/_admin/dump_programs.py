@@ -1,0 +1,102 @@
+"""Running pg_dump and pg_restore against a server."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+from urllib.parse import quote, urlencode
+
+from psycopg.conninfo import conninfo_to_dict
+
+from popsyn_db._db.embedded import programs
+from popsyn_db._db.embedded.folder import Folder
+from popsyn_db._db.queries import Connection
+from popsyn_db._errors import DatabaseError
+
+APPLICATION = "popsyn backup or restore"
+
+
+@dataclass(frozen=True)
+class DumpPrograms:
+    """Files reach the programs as open streams, since on Windows they take no Unicode names."""
+
+    folder: Path
+    database: str  # as an argument, so without the password
+    environment: dict[str, str]
+
+    @classmethod
+    def suited_to(cls, conn: Connection, url: str) -> "DumpPrograms":
+        parts = conninfo_to_dict(url)
+        parts["application_name"] = APPLICATION
+        password = parts.pop("password", None)
+        environment = os.environ | ({"PGPASSWORD": str(password)} if password else {})
+        database = f"--dbname=postgresql://?{urlencode(parts, quote_via=quote)}"
+        return cls(_folder_for(conn), database, environment | {"LC_ALL": "C"})
+
+    def start(
+        self, name: str, *arguments: str, stdin: IO[bytes] | None, stdout: IO[bytes] | int
+    ) -> subprocess.Popen[bytes]:
+        if stdin:
+            os.lseek(stdin.fileno(), 0, os.SEEK_SET)
+        return subprocess.Popen(
+            [self.folder / name, "--no-password", *arguments],
+            env=self.environment,
+            stdin=stdin or subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=subprocess.PIPE,
+            creationflags=programs.NO_WINDOW,
+        )
+
+    def run(
+        self,
+        name: str,
+        *arguments: str,
+        stdin: IO[bytes] | None = None,
+        stdout: IO[bytes] | int = subprocess.PIPE,
+    ) -> tuple[str, str | None]:
+        """The program's output and, if it failed, its complaint."""
+        with self.start(name, *arguments, stdin=stdin, stdout=stdout) as process:
+            try:
+                output, said = process.communicate()
+            finally:
+                process.kill()
+        complaint = said.decode(errors="replace").strip() or f"status {process.returncode}"
+        return (output or b"").decode(errors="replace"), complaint if process.returncode else None
+
+
+def schema_argument(name: str) -> str:
+    """Selects exactly that schema. The pattern is in ASCII, for Windows."""
+    letters = (one if re.fullmatch("[a-z0-9_]", one) else rf"(\x{ord(one):x})" for one in name)
+    return f"--schema={''.join(letters)}"
+
+
+def _folder_for(conn: Connection) -> Path:
+    """popsyn's own programs, unless the server is newer or the connection encrypted."""
+    server = conn.info.server_version // 10_000
+    is_encrypted = conn.pgconn.ssl_in_use  # ours have no TLS, and would send everything in clear
+    if not is_encrypted and (suited := _own(server)):
+        if sys.platform == "win32":
+            from popsyn_db._db.embedded.win32 import short_path
+
+            return short_path(suited)
+        return suited
+    if found := shutil.which("pg_dump"):
+        said = subprocess.run([found, "--version"], capture_output=True, check=False).stdout
+        if (version := re.search(rb"\) (\d+)", said)) and int(version[1]) >= server:
+            return Path(found).parent
+    lack = "cannot encrypt, and this connection uses TLS" if is_encrypted else "is too old"
+    raise DatabaseError(
+        f"popsyn's own pg_dump {lack}. Install the client programs of PostgreSQL {server} or "
+        "later, and put them on the PATH."
+    )
+
+
+def _own(server: int) -> Path | None:
+    installed = programs.installed()
+    if installed and max(installed) >= server:
+        return installed[max(installed)]
+    return programs.kept(Folder.of(None), server)

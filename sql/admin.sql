@@ -1,0 +1,123 @@
+-- Checking that a database will do, and restoring a backup into one.
+
+-- name: session
+select current_user as role, current_database() as database;
+
+-- name: time_limits
+select name, current_setting(name) as value
+from pg_settings
+where setting <> '0' and name in (
+    'statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout', 'idle_session_timeout',
+    'transaction_timeout'
+)
+order by name;
+
+-- name: writing
+select pg_is_in_recovery() as is_standby, current_setting('transaction_read_only')::boolean as is_read_only;
+
+-- name: has_tables
+select exists (select from pg_tables where schemaname = 'popsyn' and tablename = 'versions');
+
+-- name: foreign_owner
+-- The owner of popsyn's tables, if this role cannot become it.
+select tableowner from pg_tables
+where schemaname = 'popsyn' and tablename = 'versions' and not pg_has_role(tableowner, 'member');
+
+-- name: try_schema
+-- About 10 MB, to see that the disk takes them.
+create schema popsyn_trial;
+create table popsyn_trial.filled as select repeat('x', 1000) as text from generate_series(1, 10000);
+
+-- name: try_temporary
+create temp table popsyn_trial as select 1 as one;
+
+-- name: try_plpgsql
+do 'begin end';
+
+-- name: try_locks
+select pg_try_advisory_xact_lock(0, 0) and exists (select from pg_locks) and exists (select from pg_stat_activity)
+    as works;
+
+-- name: temp_file_limit
+select current_setting('temp_file_limit');
+
+-- name: restoring
+-- What identifies the backup whose restore was interrupted; null if none was.
+select obj_description(oid, 'pg_namespace') from pg_namespace where nspname = 'popsyn_restoring';
+
+-- name: begin_restoring
+create schema popsyn_restoring;
+comment on schema popsyn_restoring is {mark};
+
+-- name: end_restoring
+drop schema popsyn_restoring;
+
+-- name: is_in_use
+-- Whether dropping popsyn's schemas would lose anything.
+select exists (select from popsyn.runs) or exists (select from popsyn.schedules)
+    or exists (select from popsyn.roles)
+    or exists (
+        select from pg_depend d
+        left join pg_rewrite r on d.classid = 'pg_rewrite'::regclass and r.oid = d.objid
+        cross join lateral pg_identify_object(d.refclassid, d.refobjid, 0) needed
+        cross join lateral pg_identify_object(
+            case when r.oid is null then d.classid else 'pg_class'::regclass end, coalesce(r.ev_class, d.objid), 0
+        ) dependent
+        where d.deptype = 'n' and needed.schema = any ({schemas}) and dependent.schema <> all ({schemas})
+    )
+    or exists (
+        select from pg_class
+        where relnamespace = 'popsyn'::regnamespace and relkind in ('r', 'v', 'm')
+            and relname <> 'alembic_version' and obj_description(oid, 'pg_class') is null
+    );
+
+-- name: drop_empty_tables
+drop schema popsyn, popsyn_queue cascade;
+reset role;
+
+-- name: present_names
+-- Each schema, and all that is in the schema public, named as `pg_restore --list` would.
+select translate(listed, e'\n\r', '  ') as listed, described
+from (
+    select ' SCHEMA - ' || nspname || ' ', format('the schema %I', nspname) from pg_namespace where nspname <> 'public'
+    union all
+    select ' public ' || relname || ' ', format('public.%I', relname) from pg_class
+    where relnamespace = to_regnamespace('public')
+    union all
+    select ' public ' || typname || ' ', format('public.%I', typname) from pg_type
+    where typnamespace = to_regnamespace('public')
+    union all
+    select ' public ' || proname || '(', format('the function public.%I', proname) from pg_proc
+    where pronamespace = to_regnamespace('public')
+) present (listed, described);
+
+-- name: end_earlier_restore
+-- pg_restore outlives a popsyn that is killed, and would add its rows to those of the next.
+select count(pg_terminate_backend(pid, 10000))
+from pg_stat_activity
+where datname = current_database() and application_name = {name};
+
+-- name: changing_functions
+select oid::regprocedure::text as signature
+from pg_proc
+where pronamespace = 'popsyn'::regnamespace and provolatile = 'v';
+
+-- name: revoke_execute
+revoke execute on function {function} from public;
+
+-- name: tables_to_analyze
+-- A backup has no statistics. Analyzing a parent would lock all of its children.
+select nspname as schema, relname as name
+from pg_class c
+join pg_namespace n on n.oid = relnamespace
+where relkind = 'r' and not relhassubclass and pg_relation_size(c.oid) > 65536
+    and (nspname = 'popsyn' or nspname in (select name from popsyn.runs));
+
+-- name: analyze
+analyze {table};
+
+-- name: roles
+select name, kind, rolname is not null as exists
+from popsyn.roles
+left join pg_roles on rolname = name
+order by name, kind;
