@@ -4,10 +4,26 @@ import csv
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+
+OWN_TERMINAL = (
+    {"creationflags": subprocess.CREATE_NO_WINDOW}
+    if sys.platform == "win32"
+    else {"start_new_session": True}
+)
+# Windows sends Ctrl-C only within the sender's own console, so a helper joins the target's.
+_CTRL_C_IN_CONSOLE = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
 
 
 class Popsyn:
@@ -40,9 +56,17 @@ class Popsyn:
         return json.loads(self("status", run, "--json").stdout)[-1]
 
 
+def press_ctrl_c(process):
+    """To a process started with OWN_TERMINAL and to its children, as a terminal would."""
+    if sys.platform == "win32":
+        subprocess.run([sys.executable, "-c", _CTRL_C_IN_CONSOLE, str(process.pid)], check=True)
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+
+
 @contextmanager
 def running(popsyn, *arguments):
-    with popsyn.start(*arguments) as process:
+    with popsyn.start(*arguments, **OWN_TERMINAL) as process:
         try:
             yield process
         finally:

@@ -49,15 +49,13 @@ def server_url(tmp_path_factory):
 def database_url(server_url, request):
     """A new database, reached as its owner, who is no superuser. Empty, unless `town` needs it."""
     has_tables = "town" in request.fixturenames
-    yield from _new_database(
-        server_url, request.getfixturevalue("migrated") if has_tables else None
-    )
+    yield from new_database(server_url, request.getfixturevalue("migrated") if has_tables else None)
 
 
 @pytest.fixture(scope="session")
 def migrated(server_url):
     """The name of a database to copy, which is several times quicker than migrating each."""
-    for url in _new_database(server_url):
+    for url in new_database(server_url):
         upgrade(url)
         name = conninfo_to_dict(url)["dbname"]
         _administer(server_url, ["ALTER DATABASE {0} OWNER TO CURRENT_USER"], sql.Identifier(name))
@@ -67,7 +65,7 @@ def migrated(server_url):
 @pytest.fixture(scope="module")
 def module_database_url(server_url):
     """As `database_url`, for tests of one file that read the same run."""
-    yield from _new_database(server_url)
+    yield from new_database(server_url)
 
 
 @pytest.fixture
@@ -91,7 +89,7 @@ def shared():
     return folder
 
 
-def _new_database(server_url, template=None):
+def new_database(server_url, template=None):
     name, password = f"popsyn_test_{secrets.token_hex(6)}", secrets.token_hex(16)
     parts = conninfo_to_dict(server_url)
     address = {key: parts[key] for key in parts.keys() - {"user", "password", "dbname"}}

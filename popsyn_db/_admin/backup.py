@@ -54,7 +54,8 @@ def _refuse_to_overwrite(file: Path) -> None:
 def _dump(programs: DumpPrograms, arguments: list[str], draft: Path, is_embedded: bool) -> None:
     with draft.open("wb") as output:
         options = ("--format=custom", "--encoding=UTF8", *arguments, programs.database)
-        _, complaint = programs.run("pg_dump", *options, stdout=output)
+        complaint = programs.run("pg_dump", *options, stdin=None, output=output)
+        output.flush()
         os.fsync(output.fileno())
     if complaint is None:
         return

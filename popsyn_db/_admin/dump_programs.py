@@ -5,6 +5,9 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -37,35 +40,46 @@ class DumpPrograms:
         database = f"--dbname=postgresql://?{urlencode(parts, quote_via=quote)}"
         return cls(_folder_for(conn), database, environment | {"LC_ALL": "C"})
 
-    def start(
-        self, name: str, *arguments: str, stdin: IO[bytes] | None, stdout: IO[bytes] | int
-    ) -> subprocess.Popen[bytes]:
+    @contextmanager
+    def running(
+        self,
+        name: str,
+        *arguments: str,
+        stdin: IO[bytes] | None,
+        stdout: int,
+        stderr: IO[bytes] | int,
+    ) -> Iterator[subprocess.Popen[bytes]]:
         if stdin:
             os.lseek(stdin.fileno(), 0, os.SEEK_SET)
-        return subprocess.Popen(
+        with subprocess.Popen(
             [self.folder / name, "--no-password", *arguments],
             env=self.environment,
             stdin=stdin or subprocess.DEVNULL,
             stdout=stdout,
-            stderr=subprocess.PIPE,
+            stderr=stderr,
             creationflags=programs.NO_WINDOW,
-        )
-
-    def run(
-        self,
-        name: str,
-        *arguments: str,
-        stdin: IO[bytes] | None = None,
-        stdout: IO[bytes] | int = subprocess.PIPE,
-    ) -> tuple[str, str | None]:
-        """The program's output and, if it failed, its complaint."""
-        with self.start(name, *arguments, stdin=stdin, stdout=stdout) as process:
+        ) as process:
             try:
-                output, said = process.communicate()
+                yield process
             finally:
                 process.kill()
-        complaint = said.decode(errors="replace").strip() or f"status {process.returncode}"
-        return (output or b"").decode(errors="replace"), complaint if process.returncode else None
+
+    def run(
+        self, name: str, *arguments: str, stdin: IO[bytes] | None, output: IO[bytes] | None
+    ) -> str | None:
+        """Returns the program's complaint, if it failed."""
+        # Given a file as its output, pg_dump would append a second table of contents to it.
+        stdout = subprocess.PIPE if output else subprocess.DEVNULL
+        with (
+            tempfile.TemporaryFile() as said,
+            self.running(name, *arguments, stdin=stdin, stdout=stdout, stderr=said) as process,
+        ):
+            if output and process.stdout:
+                shutil.copyfileobj(process.stdout, output)
+            if not process.wait():
+                return None
+            said.seek(0)
+            return said.read().decode(errors="replace").strip() or f"status {process.returncode}"
 
 
 def schema_argument(name: str) -> str:

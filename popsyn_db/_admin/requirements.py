@@ -41,8 +41,12 @@ def try_requirements(given: str | None, workers: int) -> Iterator[Outcome]:
             yield _encoding(conn)
             yield _sessions(conn, is_shared)
             yield from _time_limits(conn)
-            for rule in _RULES:
-                yield from _tried(conn, rule)
+            try:
+                for rule in _RULES:
+                    yield from _tried(conn, rule)
+            except psycopg.errors.ProtocolViolation:
+                if not is_shared:  # a pooler in statement mode allows no transaction
+                    raise
             if not is_shared:
                 yield _connections(url, workers)
     if not given_url(given):

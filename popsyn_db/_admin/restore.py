@@ -5,6 +5,7 @@ schema `popsyn_restoring` keeps every command and worker from the database.
 """
 
 import hashlib
+import io
 import logging
 import re
 import subprocess
@@ -100,16 +101,17 @@ def _fill(
 def _verified_contents(programs: DumpPrograms, archive: IO[bytes], file: Path) -> str:
     """Read all of the backup before anything is changed. Returns its table of contents."""
 
-    def read(*arguments: str, stdout: int = subprocess.PIPE) -> str:
-        output, complaint = programs.run("pg_restore", *arguments, stdin=archive, stdout=stdout)
-        if complaint:
+    def read(*arguments: str, is_kept: bool = True) -> str:
+        output = io.BytesIO()
+        kept = output if is_kept else None
+        if complaint := programs.run("pg_restore", *arguments, stdin=archive, output=kept):
             raise InputError(
                 f"{file} is damaged, cut short or of a later PostgreSQL. Nothing was changed. "
                 f"Copy it again, or upgrade popsyn.\n{complaint}"
             )
-        return output.replace("\r\n", "\n")
+        return output.getvalue().decode(errors="replace").replace("\r\n", "\n")
 
-    read("--file=-", stdout=subprocess.DEVNULL)
+    read("--file=-", is_kept=False)
     stored = read("--file=-", "--data-only", "--schema=popsyn", "--table=alembic_version")
     if not (revision := re.search(r"FROM stdin;\n(\w+)\n", stored)):
         raise InputError(f"{file} is a backup of a database without popsyn's tables.")
@@ -142,26 +144,27 @@ def _make_room(conn: Connection, contents: str, is_embedded: bool) -> None:
 
 def _load(programs: DumpPrograms, archive: IO[bytes], options: list[str]) -> None:
     arguments = "--no-owner", "--no-privileges", "--no-tablespaces", *options, programs.database
-    faults, has_passed_one = [], False
-    with programs.start("pg_restore", *arguments, stdin=archive, stdout=subprocess.DEVNULL) as job:
-        try:
-            for line in job.stderr or ():
-                if _HARMLESS in line:
-                    has_passed_one = True
-                elif line.startswith(b"pg_restore: error:"):
-                    faults.append(line.decode(errors="replace").strip())
-                    break
-                elif has_passed_one and line.rstrip().endswith(b"errors ignored on restore: 1"):
-                    return  # its last line
-            else:
-                if job.wait() == 0:
-                    return
-        finally:
-            job.kill()
-    raise DatabaseError(
-        f"The restore failed: {''.join(faults) or 'pg_restore was ended'}\n"
-        "Mend that, and run it again with the same file."
-    )
+    with programs.running(
+        "pg_restore", *arguments, stdin=archive, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
+        fault = _first_fault(process)
+    if fault:
+        raise DatabaseError(
+            f"The restore failed: {fault}\nMend that, and run it again with the same file."
+        )
+
+
+def _first_fault(process: subprocess.Popen[bytes]) -> str | None:
+    """pg_restore goes on after an error, so that the harmless one need not stop it."""
+    has_passed_one = False
+    for line in process.stderr or ():
+        if _HARMLESS in line:
+            has_passed_one = True
+        elif line.startswith(b"pg_restore: error:"):
+            return line.decode(errors="replace").strip()
+        elif has_passed_one and line.rstrip().endswith(b"errors ignored on restore: 1"):
+            return None  # which it says last
+    return f"pg_restore ended with status {process.returncode}." if process.wait() else None
 
 
 def _grant_again(conn: Connection, runs: list[str]) -> None:

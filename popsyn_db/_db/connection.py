@@ -12,6 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.rows import namedtuple_row
 
 from popsyn_db._db.queries import Connection, query
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import DatabaseError, InputError, RunError
 
 URL_VARIABLE = "POPSYN_DATABASE_URL"
@@ -92,6 +93,8 @@ def plain_connection(url: str) -> Connection:
             url, autocommit=True, client_encoding="utf8", fallback_application_name="popsyn"
         )
     except psycopg.OperationalError as error:
+        if refusal := explain(error):
+            raise DatabaseError(refusal) from error
         mend = f"Check --database-url or {URL_VARIABLE}; without them popsyn uses its own database."
         if re.search("too many c|connection slots|no more connections", str(error)):
             mend = f"Close other sessions, or ask for {MORE_CONNECTIONS}."

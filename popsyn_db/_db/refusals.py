@@ -6,7 +6,14 @@ import psycopg
 from psycopg import errors
 
 CHECK = "`popsyn db check` prints what to ask the administrator for."
+_NO_SPACE = "No space left on device"
 _AGAIN = "Then run the same command again; nothing finished is lost."
+_MAKE_ROOM = (
+    "Make room on it, or free some with `popsyn versions delete`; the embedded database is in "
+    f"POPSYN_HOME. {_AGAIN}"
+)
+# transaction_timeout and idle_in_transaction_session_timeout, which bind only the user's queries.
+_TIMEOUTS = ("25P04", "25P03")
 # PgBouncer's words for each of its limits. It gives them all the same error code.
 _POOLER_LIMITS = {
     "query_wait_timeout": "a larger pool_size, or use fewer --workers",
@@ -23,12 +30,10 @@ def explain(error: BaseException | None) -> str | None:
     if error is None:
         return None
     said = error.diag.message_primary or str(error).strip()
-    if isinstance(error, errors.DiskFull):
-        return (
-            f"The database's disk is full ({said}). Make room on it, or free some with `popsyn "
-            f"versions delete`; the embedded database is in POPSYN_HOME. {_AGAIN}"
-        )
-    if isinstance(error, errors.ConfigurationLimitExceeded):
+    # An error while connecting has no code.
+    if isinstance(error, errors.DiskFull) or (not error.sqlstate and _NO_SPACE in said):
+        return f"The database's disk is full ({said}). {_MAKE_ROOM}"
+    if isinstance(error, errors.ConfigurationLimitExceeded) or error.sqlstate in _TIMEOUTS:
         return f"A query met a limit of the server's ({said}). Ask to have it raised. {_AGAIN}"
     if isinstance(error, errors.OutOfMemory):
         mend = error.diag.message_hint or "Use fewer --workers, or ask for a larger server."

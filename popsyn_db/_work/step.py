@@ -36,8 +36,10 @@ def do_step(url: str, version: int, step: int) -> bool:
             try:
                 _do_unit(conn, version, step)
             except Exception as error:
-                if conn.closed or not _give_up_unit(conn, version, step, error):
+                if conn.closed:
                     raise
+                if not _give_up_unit(conn, version, step, error):
+                    raise RunError(f"Unit {step} failed, and is to be tried again.") from None
         if is_all_done := bool(scalar(conn, "work.all_done", version=version)):
             _publish(conn, version)
     return is_all_done

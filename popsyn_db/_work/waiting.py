@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import psycopg
 
 from popsyn_db._db.connection import OUTAGE_SECONDS, connect, revive
+from popsyn_db._db.refusals import explain
 from popsyn_db._errors import DatabaseError
 from popsyn_db._findings import Finding
 from popsyn_db._status import Status, findings_of, status_of
@@ -66,7 +67,9 @@ def _statuses(
                 findings[:] = findings_of(conn, version)
             yield status
             return
-        except (psycopg.OperationalError, DatabaseError):
+        except (psycopg.OperationalError, DatabaseError) as error:
+            if explain(error):
+                raise
             if away_since is None:
                 away_since = time.monotonic()
                 logger.warning("Lost the database, and will keep trying.")

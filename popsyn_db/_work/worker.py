@@ -25,7 +25,8 @@ from popsyn_db._work.watch import WORKER_PREFIX, Duties, keep_watch
 
 _WATCH_SECONDS = 0.5
 _POLL_SECONDS = 0.25
-_SECONDS_TO_RECOVER = 5
+_SECONDS_AFTER_A_REFUSAL = 5
+_SECONDS_TO_RECOVER = 5  # of work without trouble, after which the next trouble is a new one
 _OUTAGES = (psycopg.OperationalError, procrastinate.exceptions.ConnectorException, DatabaseError)
 
 logger = logging.getLogger("popsyn")
@@ -73,7 +74,7 @@ def work(
                 logger.warning("Lost the database, and will keep trying: %s", cause)
             if until_idle and time.monotonic() - away_since > OUTAGE_SECONDS:
                 raise
-            stop.wait(_SECONDS_TO_RECOVER if refusal else _WATCH_SECONDS)
+            stop.wait(_SECONDS_AFTER_A_REFUSAL if refusal else _WATCH_SECONDS)
             with contextlib.suppress(DatabaseError):
                 url = revive() if revive else url
 

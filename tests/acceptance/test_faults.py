@@ -1,9 +1,10 @@
 """Every fault ends in the same rows as an unbroken run."""
 
 import json
-import signal
+import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import psutil
 import psycopg
@@ -12,11 +13,12 @@ import pytest
 from popsyn_db._db import embedded
 from popsyn_db._db.connection import connect
 from popsyn_db._publish.deleting import delete
-from tests.commands import Popsyn, running, wait_until
+from tests.commands import Popsyn, press_ctrl_c, running, wait_until
 from tests.faults import Hold
 from tests.region import Region, many_zones
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the faults are POSIX signals")
+# Windows has no SIGTERM: terminating a process there kills it.
+STOPS = [press_ctrl_c] + [subprocess.Popen.terminate] * (sys.platform != "win32")
 
 
 def unbroken(town):
@@ -41,13 +43,13 @@ def test_a_worker_killed_around_its_commit(popsyn, town, moment):
     assert town.population() == expected
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signalled_worker_finishes_its_unit_and_logs_json(popsyn, town, number):
+@pytest.mark.parametrize("stop", STOPS)
+def test_a_signalled_worker_finishes_its_unit_and_logs_json(popsyn, town, stop):
     expected, hold = unbroken(town), Hold(town, "before")
     town.submit()
     with running(popsyn, "worker", "--log-json") as worker:
         hold.reached()
-        worker.send_signal(number)
+        stop(worker)
         with pytest.raises(psutil.TimeoutExpired):
             psutil.Process(worker.pid).wait(0.5)
         hold.release()
@@ -58,12 +60,12 @@ def test_a_signalled_worker_finishes_its_unit_and_logs_json(popsyn, town, number
     assert town.population() == expected
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signalled_run_says_how_to_go_on(popsyn, town, number):
+@pytest.mark.parametrize("stop", STOPS)
+def test_a_signalled_run_says_how_to_go_on(popsyn, town, stop):
     expected, hold = unbroken(town), Hold(town, "before")
     with running(popsyn, "run", town.project, "--workers", 1) as run:
         hold.reached()
-        run.send_signal(number)
+        stop(run)
         said = run.communicate(timeout=60)[1]
     assert (run.returncode, "Traceback" in said, "same command" in said) == (1, False, True)
     hold.release()
@@ -78,12 +80,12 @@ def test_a_frozen_workers_unit_is_taken_over_and_the_worker_wakes(tmp_path, town
     town.submit()
     with running(popsyn, "worker") as frozen:
         hold.reached()
-        frozen.send_signal(signal.SIGSTOP)
+        psutil.Process(frozen.pid).suspend()
         hold.release()  # it now sleeps inside its transaction, holding the unit's lock and row
         assert "stopped answering" in popsyn("worker", "--until-idle").stderr
         assert town.population() == expected
 
-        frozen.send_signal(signal.SIGCONT)
+        psutil.Process(frozen.pid).resume()
         town.submit(name="next", seed=1)
         wait_until(lambda: is_published(town))
     assert town.population() == expected
@@ -110,7 +112,8 @@ def test_a_crash_of_the_database_in_the_middle_of_a_run(tmp_path):
         with running(Popsyn(tmp_path, POPSYN_HOME=str(home)), "run", town.project) as run:
             server = psutil.Process(hold.reached()).parent()
             for process in (server, *server.children()):
-                process.kill()
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
             assert run.wait(timeout=120) == 0, run.stderr.read()
         town.conn.close()
         with connect(embedded.running_url(home)) as town.conn:

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import stat
 import subprocess
 import sys
@@ -19,8 +18,11 @@ from psycopg.conninfo import conninfo_to_dict
 from popsyn_db._db import embedded
 from popsyn_db._db.embedded.folder import Folder
 from popsyn_db._errors import DatabaseError, InputError
+from tests.commands import OWN_TERMINAL, press_ctrl_c
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and sockets")
+posix_only = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows has no zombies, socket files or modes"
+)
 needs_root = pytest.mark.skipif(
     sys.platform != "linux" or os.geteuid() != 0, reason="only root can act as another user"
 )
@@ -41,7 +43,7 @@ def ask(url, query="SELECT answer FROM kept"):
 
 
 def postmaster(home):
-    return psutil.Process(int(Folder.of(home).pid_file.read_text().splitlines()[0]))
+    return psutil.Process(int(Folder.of(home).pid_file.read_bytes().splitlines()[0]))
 
 
 def wait_until(condition):
@@ -62,7 +64,7 @@ def other_user(home):
     """A process that uses the server until its input is closed."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     command = [sys.executable, "-c", USER, home]
-    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+    with subprocess.Popen(command, text=True, **OWN_TERMINAL, **pipes) as process:
         yield process
 
 
@@ -140,7 +142,7 @@ def test_ctrl_c_to_the_one_who_started_it_spares_other_users(home):
     with other_user(home) as starter:
         starter.stdout.readline()
         with embedded.use(home) as url, psycopg.connect(url) as conn:
-            os.killpg(starter.pid, signal.SIGINT)
+            press_ctrl_c(starter)
             starter.communicate(timeout=30)
             assert conn.execute("SELECT answer FROM kept").fetchone() == (42,)
 
@@ -150,7 +152,9 @@ def test_commits_survive_a_killed_server_whose_id_is_reused(home):
         conn.execute("CREATE TABLE recent AS SELECT 7 AS answer")
     kill(postmaster(home))
     pid_file = Folder.of(home).pid_file
-    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
+    with subprocess.Popen(
+        [sys.executable, "-c", "import sys; sys.stdin.read()"], stdin=subprocess.PIPE
+    ) as bystander:
         pid_file.write_text(f"{bystander.pid}\n" + pid_file.read_text().partition("\n")[2])
         assert embedded.running_url(home) is None
         with embedded.use(home) as url:
@@ -159,6 +163,7 @@ def test_commits_survive_a_killed_server_whose_id_is_reused(home):
     assert embedded.running_url(home) is None
 
 
+@posix_only
 def test_a_zombie_server_is_replaced(home):
     with other_user(home) as parent:
         parent.stdout.readline()
@@ -193,12 +198,14 @@ def test_a_user_killed_during_initdb_leaves_no_harm(tmp_path):
         assert ask(url, "SELECT 1") == 1
 
 
+@posix_only
 def test_a_deleted_socket_comes_back(home):
     (Path(conninfo_to_dict(embedded.start(home))["host"]) / ".s.PGSQL.5432").unlink()
     with embedded.use(home) as url:
         assert ask(url) == 42
 
 
+@posix_only
 def test_an_awkward_home_works_and_keeps_its_files_and_permissions(tmp_path):
     home = tmp_path / ("deep" * 30) / """it's "Zoë's", 100% $HOME"""
     (home / "data").mkdir(parents=True)
@@ -224,14 +231,14 @@ def test_a_copied_home_opens(home, tmp_path):
         folder.chmod(0o777)
     with embedded.use(copy) as url:
         assert ask(url) == 42
-    assert stat.S_IMODE(Folder.of(copy).path.stat().st_mode) == 0o700
+    assert sys.platform == "win32" or stat.S_IMODE(Folder.of(copy).path.stat().st_mode) == 0o700
 
 
-def test_the_server_is_crash_safe_and_opens_no_port(home):
+def test_the_server_is_crash_safe_and_out_of_the_networks_reach(home):
     with embedded.use(home) as url:
         for setting in ("fsync", "synchronous_commit", "full_page_writes"):
             assert ask(url, f"SHOW {setting}") == "on"
-        assert ask(url, "SHOW listen_addresses") == ""
+        assert ask(url, "SHOW listen_addresses") == ("127.0.0.1" if sys.platform == "win32" else "")
 
 
 def test_variables_meant_for_another_server_are_ignored(home, monkeypatch):
