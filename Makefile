@@ -1,9 +1,10 @@
 # Needs only Python 3.11 or later. To choose one: make demo PYTHON=python3.12
-PYTHON ?= $(shell command -v python3 >/dev/null 2>&1 && echo python3 || echo python)
-BIN := .venv/bin
+# On Windows, python3 is often only a link to the Microsoft Store, so it must be seen to run.
+PYTHON ?= $(shell python3 -c "" >/dev/null 2>&1 && echo python3 || echo python)
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slow test-windows soak check-wheels lint bench
 
 demo: .venv/installed
 	$(BIN)/popsyn demo
@@ -13,10 +14,25 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q popsyn_db
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -m slow
+
+# The suite under Wine. To run a part: make test-windows TESTS=tests/acceptance
+test-windows: .venv/installed-uv
+	$(BIN)/python -m tools.wine -m pytest -n auto --maxprocesses 4 $(TESTS)
+
+KILLS ?= 1000
+soak: .venv/installed-dev
+	$(BIN)/python -m tools.soak --kills $(KILLS)
+
+check-wheels: .venv/installed-uv
+	$(BIN)/python -m tools.wheels
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 popsyn_db/_db/embedded
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.fit
@@ -35,3 +51,7 @@ bench: .venv/installed-dev
 .venv/installed-dev: pyproject.toml constraints.txt .venv/made
 	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/installed-uv: .venv/installed
+	$(INSTALL) uv
+	@touch $@

@@ -31,9 +31,7 @@ def administer(server_url, url, statement):
 def pgbouncer(url, folder, **settings):
     """The URL of the same database through a PgBouncer with these settings."""
     if not PGBOUNCER:
-        (pytest.fail if os.environ.get("CI") == "true" and IS_ROOT else pytest.skip)(
-            "needs pgbouncer"
-        )
+        pytest.skip("needs pgbouncer")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -9,7 +9,7 @@ import secrets
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -113,29 +113,20 @@ def _postmaster(folder: Folder) -> psutil.Process | None:
         pid, _, started = folder.pid_file.read_bytes().splitlines()[:3]
         process = psutil.Process(int(pid))
         # Windows reuses ids quickly, but only for processes that began after the server did.
-        if process.create_time() < int(started) + 1 and process.name().lower() == "postgres.exe":
+        if process.create_time() < int(started) + 1:
             return process
     return None
 
 
 def _end_orphans(folder: Folder) -> None:
     """A busy backend outlives a killed server until its query ends, and keeps the data in use."""
-    for process in _backends(folder):
-        with suppress(psutil.Error):
-            parent = process.parent()
-            if not parent or parent.name().lower() != "postgres.exe":
-                process.kill()
-
-
-def _backends(folder: Folder) -> Iterator[psutil.Process]:
+    if not folder.pid_file.exists():
+        return
     for process in psutil.process_iter():
         with suppress(OSError, psutil.Error):
-            if (
-                process.name().lower() == "postgres.exe"
-                and any(argument.startswith("--fork") for argument in process.cmdline())
-                and folder.data.samefile(process.cwd())
-            ):
-                yield process
+            is_backend = any(argument.startswith("--fork") for argument in process.cmdline())
+            if is_backend and folder.data.samefile(process.cwd()) and process.parent() is None:
+                process.kill()
 
 
 def _in_ascii(folder: Folder, path: Path) -> Path:
