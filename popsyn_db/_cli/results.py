@@ -5,6 +5,7 @@ import json
 import os
 import stat
 import sys
+from collections.abc import Iterable
 from contextlib import closing
 from datetime import datetime
 from itertools import islice
@@ -15,7 +16,9 @@ import typer
 
 from popsyn_db._cli import options
 from popsyn_db._cli.display import harmless, print_table, tell
+from popsyn_db._export.spreadsheet import Guard
 from popsyn_db._run import database
+from popsyn_db._whole_files import write_file
 
 app = typer.Typer()
 
@@ -63,13 +66,18 @@ def status(
 @app.command()
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY")],
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every row to a CSV file, in UTF-8.")
+    ] = None,
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Run SQL. Prints a table on a terminal, and CSV with a header in a pipe."""
-    from popsyn_db._export.spreadsheet import Guard
     from popsyn_db._user_sql import csv_rows, user_session
 
     with user_session(database_url) as conn, closing(csv_rows(conn, query)) as lines:
+        if to:
+            write_file(to, lambda draft: _write_guarded(lines, draft))
+            return
         if not sys.stdout.isatty():
             # A file may be opened in a spreadsheet; a pipe leads to a program.
             guard = Guard()
@@ -82,7 +90,14 @@ def sql(
         if rows:
             print_table(rows[0], rows[1:])
         if next(lines, None) is not None:
-            tell(f"These are the first {_ROWS_ON_A_TERMINAL:,} rows. Send it to a file for all.")
+            tell(f"These are the first {_ROWS_ON_A_TERMINAL:,} rows. Use --to FILE for all.")
+
+
+def _write_guarded(lines: Iterable[bytes], path: Path) -> None:
+    guard = Guard()
+    with path.open("wb") as file:
+        file.writelines(map(guard, lines))
+    guard.warn(path.name, "leave out --to and send it through a pipe")
 
 
 def _is_to_a_file() -> bool:

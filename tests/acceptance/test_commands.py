@@ -52,7 +52,8 @@ def test_sql_guards_a_file_against_formulas_and_a_pipe_gets_the_exact_text(popsy
     assert popsyn.sql(query)[1] == ["=1+1", "-5"]
     with (tmp_path / "a.csv").open("w") as file, popsyn.start("sql", query, stdout=file) as process:
         assert "through a pipe" in process.communicate()[1]
-    assert read(tmp_path / "a.csv") == [{"text": "'=1+1", "n": "-5"}]
+    popsyn("sql", query, "--to", "b.csv")
+    assert read(tmp_path / "a.csv") == read(tmp_path / "b.csv") == [{"text": "'=1+1", "n": "-5"}]
 
 
 def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
