@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -166,7 +167,8 @@ def serve(given_url: str | None, *, until_idle: bool) -> None:
         before = statuses(conn)
         conn.close()
         _room_for_workers(url, given_url, 1)
-        work(url, stop, until_idle=until_idle, revive=lambda: revive(given_url))
+        reviving = partial(revive, given_url, waits_for_room=not until_idle)
+        work(url, stop, until_idle=until_idle, revive=reviving)
         if not until_idle or stop.is_set():
             return
         with connect(revive(given_url)) as conn:

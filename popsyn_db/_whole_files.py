@@ -3,7 +3,7 @@
 import secrets
 import shutil
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from popsyn_db._errors import InputError
@@ -48,10 +48,15 @@ def _swap(drafts: list[Path], folder: Path, aside: Path) -> list[Path]:
     files = [folder / draft.name for draft in drafts]
     shapefiles = [file for file in files if file.suffix == ".shp"]
     stale = [file.with_suffix(suffix) for file in shapefiles for suffix in _BESIDE_A_SHAPEFILE]
+    for file in (*files, *stale):
+        if file.exists() and not file.is_file():
+            kind = "a folder" if file.is_dir() else "a device or a pipe"
+            raise InputError(f"{file} is {kind}. Move it, or choose another place.")
+    if len(files) == 1:
+        with suppress(PermissionError):  # for which the steps below give the cause
+            return [drafts[0].replace(files[0])]
     with ExitStack() as undo:
         for file in (*files, *stale):
-            if file.is_dir():
-                raise InputError(f"{file} is a folder. Move it, or choose another place.")
             if file.exists():
                 undo.callback(file.replace(aside / file.name).replace, file)
         for draft, file in zip(drafts, files, strict=True):

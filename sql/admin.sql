@@ -52,23 +52,38 @@ comment on schema popsyn_restoring is {mark};
 -- name: end_restoring
 drop schema popsyn_restoring;
 
+-- name: needs_across
+-- Each dependency with one end in the schemas and the other outside. A view's rule, a default or a
+-- trigger has no schema of its own, so its relation stands for it.
+with needs as materialized (
+    select distinct
+        case when whole.refobjid is null then d.classid else whole.refclassid end as class,
+        coalesce(whole.refobjid, d.objid) as object, d.refclassid, d.refobjid
+    from pg_depend d
+    left join pg_depend whole on (whole.classid, whole.objid) = (d.classid, d.objid)
+        and d.classid in ('pg_rewrite'::regclass, 'pg_attrdef'::regclass, 'pg_trigger'::regclass, 'pg_policy'::regclass)
+        and whole.deptype in ('a', 'i') and whole.refclassid = 'pg_class'::regclass
+    where d.deptype = 'n'
+)
+select dependent.identity as dependent, needed.identity as needed, dependent.schema = any ({schemas}) as is_inside
+from needs, pg_identify_object(class, object, 0) dependent, pg_identify_object(refclassid, refobjid, 0) needed
+where (dependent.schema = any ({schemas})) <> (needed.schema = any ({schemas}))
+    and needed.schema not in ('pg_catalog', 'information_schema')
+order by 1, 2;
+
 -- name: is_in_use
--- Whether dropping popsyn's schemas would lose anything.
+-- Whether popsyn's schemas hold any rows that matter, or anything that popsyn did not make.
 select exists (select from popsyn.runs) or exists (select from popsyn.schedules)
     or exists (select from popsyn.roles)
     or exists (
-        select from pg_depend d
-        left join pg_rewrite r on d.classid = 'pg_rewrite'::regclass and r.oid = d.objid
-        cross join lateral pg_identify_object(d.refclassid, d.refobjid, 0) needed
-        cross join lateral pg_identify_object(
-            case when r.oid is null then d.classid else 'pg_class'::regclass end, coalesce(r.ev_class, d.objid), 0
-        ) dependent
-        where d.deptype = 'n' and needed.schema = any ({schemas}) and dependent.schema <> all ({schemas})
-    )
-    or exists (
-        select from pg_class
-        where relnamespace = 'popsyn'::regnamespace and relkind in ('r', 'v', 'm')
-            and relname <> 'alembic_version' and obj_description(oid, 'pg_class') is null
+        select from (
+            select relnamespace, relname from pg_class where relkind in ('r', 'p', 'v', 'm', 'f')
+            union all
+            select pronamespace, proname from pg_proc where proname !~ '^(_|chi2_p$)'
+        ) present (schema, name)
+        where schema in ('popsyn'::regnamespace, 'popsyn_queue'::regnamespace)
+            and name !~ '^procrastinate_' and name <> all ({tables})
+            and name not in ('alembic_version', 'status', 'progress', 'warnings', 'differences')
     );
 
 -- name: drop_empty_tables

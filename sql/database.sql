@@ -53,6 +53,9 @@ select pg_try_advisory_xact_lock({high}, {low});
 -- name: lock_for_transaction
 select pg_advisory_xact_lock({high}, {low});
 
+-- name: try_to_share_lock
+select pg_try_advisory_xact_lock_shared({high}, {low});
+
 -- name: lock
 select pg_advisory_lock({high}, {low});
 
@@ -70,16 +73,24 @@ comment on table {child} is {comment};
 
 -- name: version_tables
 -- The versions' tables that are their parents' children, or that are not, and that this role may alter.
-select c.relname as child, p.relname as parent
-from pg_class c
-join pg_class p on p.relnamespace = c.relnamespace and p.relname = substring(c.relname from '^(.*)_\d+$')
-left join pg_inherits i on i.inhrelid = c.oid
-where c.relnamespace = to_regnamespace('popsyn') and c.relkind = 'r' and p.relname = any ({parents})
-    and (i.inhrelid is not null) = {is_attached} and pg_has_role(c.relowner, 'usage')
-order by c.oid;
+with named as materialized (
+    select c.oid, c.relname as child, p.relname as parent
+    from pg_class c
+    join pg_class p on p.relnamespace = c.relnamespace and p.relname = substring(c.relname from '^(.*)_\d+$')
+    left join pg_inherits i on i.inhrelid = c.oid
+    where c.relnamespace = to_regnamespace('popsyn') and c.relkind = 'r' and p.relname = any ({parents})
+        and (i.inhrelid is not null) = {is_attached} and pg_has_role(c.relowner, 'usage')
+)
+select child, parent from named
+where obj_description(oid, 'pg_class') like 'The rows of % for the version with id %'
+order by oid;
+
+-- name: begin_altering
+-- Those who come later queue behind a waiting ALTER TABLE, so it waits only briefly at a time.
+set local synchronous_commit = off;
+set local lock_timeout = '100ms';
 
 -- name: detach
-set local synchronous_commit = off;
 alter table if exists {child} no inherit {parent};
 
 -- name: missing_columns
@@ -88,7 +99,6 @@ where name not in (select name from popsyn._columns({child}::regclass))
 order by place;
 
 -- name: attach
-set local synchronous_commit = off;
 alter table {child} {additions} inherit {parent};
 
 -- name: become_schema_owner

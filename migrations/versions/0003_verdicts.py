@@ -9,6 +9,7 @@ from popsyn_db._db.queries import shipped_folder
 
 revision = "0003"
 down_revision = "0002"
+alters_parents = True
 
 _COLUMNS: list[tuple[str, str, Any, str]] = [
     ("versions", "verdict", sa.Text(), "exact, close, fair or poor, once it has been judged."),

@@ -7,6 +7,7 @@ from popsyn_db._admin.dump_programs import DumpPrograms, schema_argument
 from popsyn_db._db import locks
 from popsyn_db._db.access import as_owner
 from popsyn_db._db.connection import connect, given_url, server
+from popsyn_db._db.queries import Connection, execute
 from popsyn_db._db.sessions import require_sessions
 from popsyn_db._db.upgrade import stored_revision
 from popsyn_db._errors import DatabaseError, InputError
@@ -28,21 +29,39 @@ def back_up(given: str | None, file: Path) -> list[str]:
     is_embedded = not given_url(given)
     with server(given) as url:
         require_sessions(url)
-        # No version may be deleted while pg_dump is locking the tables that it has listed.
-        with connect(url) as conn, locks.held_for_session(conn, locks.SUBMIT):
+        # pg_dump takes its snapshot first and finds each table by name later. Meanwhile no version
+        # may be deleted, and no publishing may put a new table under an old name.
+        with (
+            connect(url) as conn,
+            locks.held_for_session(conn, locks.SUBMIT),
+            locks.held_for_session(conn, locks.BACKUP),
+        ):
             if stored_revision(conn) is None:
                 raise InputError("This database has nothing of popsyn's to back up.")
             with as_owner(conn):
                 runs = run_names(conn)
             schemas = [*OWN_SCHEMAS, *(run for run in runs if is_our_schema(conn, run))]
-            arguments = [] if is_embedded else [*map(schema_argument, schemas), "--strict-names"]
+            arguments = [] if is_embedded else _only(conn, schemas)
             programs = DumpPrograms.suited_to(conn, url)
             write_file(file, lambda draft: _dump(programs, arguments, draft, is_embedded))
     return runs
 
 
+def _only(conn: Connection, schemas: list[str]) -> list[str]:
+    """pg_dump's arguments for these schemas, provided that they can be restored without others."""
+    for need in execute(conn, "admin.needs_across", schemas=schemas):
+        if need.is_inside:
+            raise InputError(
+                f"{need.dependent} needs {need.needed}, which the backup would not hold, so it "
+                "could not be restored. Move it to a schema of yours, with ALTER ... SET SCHEMA."
+            )
+    return [*map(schema_argument, schemas), "--strict-names"]
+
+
 def _refuse_to_overwrite(file: Path) -> None:
     try:
+        if not file.is_file():
+            return
         with file.open("rb") as earlier:
             start = earlier.read(len(MAGIC))
     except OSError:

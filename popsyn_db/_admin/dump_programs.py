@@ -34,7 +34,10 @@ class DumpPrograms:
     @classmethod
     def suited_to(cls, conn: Connection, url: str) -> "DumpPrograms":
         parts = conninfo_to_dict(url)
-        parts["application_name"] = APPLICATION
+        # Spelled out, because these programs' libpq has other defaults than ours.
+        info = conn.info
+        parts |= {"host": info.host, "hostaddr": info.hostaddr, "port": info.port}
+        parts |= {"user": info.user, "dbname": info.dbname, "application_name": APPLICATION}
         password = parts.pop("password", None)
         environment = os.environ | ({"PGPASSWORD": str(password)} if password else {})
         database = f"--dbname=postgresql://?{urlencode(parts, quote_via=quote)}"
@@ -57,7 +60,6 @@ class DumpPrograms:
             stdin=stdin or subprocess.DEVNULL,
             stdout=stdout,
             stderr=stderr,
-            creationflags=programs.NO_WINDOW,
         ) as process:
             try:
                 yield process

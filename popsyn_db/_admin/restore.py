@@ -19,6 +19,7 @@ from popsyn_db._admin.backup import MAGIC, OWN_SCHEMAS
 from popsyn_db._admin.dump_programs import APPLICATION, DumpPrograms
 from popsyn_db._db import access, embedded, locks
 from popsyn_db._db.connection import connect, given_url, server
+from popsyn_db._db.models import metadata
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._db.sessions import require_sessions
 from popsyn_db._db.upgrade import refuse_newer, refuse_unsuited_server, upgrade
@@ -27,7 +28,7 @@ from popsyn_db._publish.publish import is_our_schema
 from popsyn_db._status import run_names
 
 # pg_restore 17 and later start by setting this, which earlier servers do not know.
-_HARMLESS = b'"transaction_timeout"'
+_HARMLESS = b"transaction_timeout"
 
 logger = logging.getLogger("popsyn")
 
@@ -47,9 +48,14 @@ def restore(given: str | None, file: Path, *, replace: bool) -> list[str]:
         require_sessions(url)
         with connect(url) as conn:
             _fill(conn, DumpPrograms.suited_to(conn, url), archive, file, not given_url(given))
-            upgrade(url)
-            runs = run_names(conn)
-            _grant_again(conn, [run for run in runs if is_our_schema(conn, run)])
+            try:
+                upgrade(url)
+                runs = run_names(conn)
+                _grant_again(conn, [run for run in runs if is_our_schema(conn, run)])
+            except BaseException:
+                if not replace:
+                    logger.warning("The runs are restored. For any roles, run `popsyn db grant`.")
+                raise
     if aside:
         logger.info(
             "The earlier data is kept in %s. Delete that when you no longer need it.", aside
@@ -88,14 +94,14 @@ def _fill(
                 _make_room(conn, contents, is_embedded)
                 execute(conn, "admin.begin_restoring", mark=mark)
         _load(programs, archive, ["--clean", "--if-exists"] if interrupted else [])
+        for table in execute(conn, "admin.tables_to_analyze").fetchall():
+            execute(conn, "admin.analyze", table=sql.Identifier(table.schema, table.name))
         with conn.transaction():
             # Rights are not restored, as their roles may not exist here, and PostgreSQL's default
             # lets everyone call a function.
             for function in execute(conn, "admin.changing_functions").fetchall():
                 execute(conn, "admin.revoke_execute", function=sql.SQL(function.signature))
             execute(conn, "admin.end_restoring")
-        for table in execute(conn, "admin.tables_to_analyze").fetchall():
-            execute(conn, "admin.analyze", table=sql.Identifier(table.schema, table.name))
 
 
 def _verified_contents(programs: DumpPrograms, archive: IO[bytes], file: Path) -> str:
@@ -128,10 +134,12 @@ def _make_room(conn: Connection, contents: str, is_embedded: bool) -> None:
     )
     if scalar(conn, "admin.has_tables"):
         access.become_owner(conn)
-        if scalar(conn, "admin.is_in_use", schemas=list(OWN_SCHEMAS)):
+        ours = [table.name for table in metadata.tables.values()]
+        needs = execute(conn, "admin.needs_across", schemas=list(OWN_SCHEMAS)).fetchall()
+        if needs or scalar(conn, "admin.is_in_use", tables=ours):
             raise InputError(
-                "This database has runs, schedules or roles already, or something of yours that "
-                f"needs popsyn's tables. {mend}. Nothing was changed."
+                "This database has runs, schedules or roles already, or something of yours among "
+                f"popsyn's tables or built on them. {mend}. Nothing was changed."
             )
         execute(conn, "admin.drop_empty_tables")
     for present in execute(conn, "admin.present_names").fetchall():

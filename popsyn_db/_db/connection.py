@@ -70,16 +70,17 @@ def server(url: str | None) -> Iterator[str]:
         raise
 
 
-def revive(url: str | None) -> str:
+def revive(url: str | None, *, waits_for_room: bool = False) -> str:
     """The URL to try after an outage. Call it while `server` is in use.
 
-    An embedded server that crashed is started again, perhaps on another socket.
+    An embedded server that crashed is started again, perhaps on another socket. A DatabaseError
+    says to try again later, and a RunError to give up.
     """
     if not given_url(url):
         from popsyn_db._db import embedded
 
         if full := embedded.lack_of_space():
-            raise RunError(str(full))
+            raise full if waits_for_room else RunError(str(full))
         if embedded.was_stopped():
             raise RunError("The embedded database was stopped. Finished units are kept.")
     with server(url) as url:

@@ -17,6 +17,7 @@ BASE = 0x50530000
 UPGRADE: Key = (BASE, 0)
 SUBMIT: Key = (BASE, 1)
 RESCUE: Key = (BASE, 2)
+BACKUP: Key = (BASE, 3)  # shared by those who publish
 
 _WAITING = "Waiting for another popsyn command that is loading or changing runs."
 
@@ -40,6 +41,11 @@ def try_for_session(conn: Connection, key: Key) -> bool:
 
 def try_for_transaction(conn: Connection, key: Key) -> bool:
     return bool(scalar(conn, "database.try_lock_for_transaction", high=key[0], low=key[1]))
+
+
+def try_to_share(conn: Connection, key: Key) -> bool:
+    """For this transaction."""
+    return bool(scalar(conn, "database.try_to_share_lock", high=key[0], low=key[1]))
 
 
 def for_transaction(conn: Connection, key: Key) -> None:

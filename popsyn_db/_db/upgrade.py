@@ -53,8 +53,9 @@ def upgrade(url: str) -> str:
             refuse_unsuited_server(conn)
             refuse_newer(stored_revision(conn), "has upgraded this database")
             try:
-                if stored_revision(conn) != head:
-                    detach_tables(conn)
+                if (revision := stored_revision(conn)) != head:
+                    if revision and _will_alter_parents(revision):
+                        detach_tables(conn)
                     _migrate(url)
             finally:
                 attach_tables(conn)
@@ -78,6 +79,14 @@ def refuse_newer(revision: str | None, deed: str) -> None:
             f"A newer popsyn {deed} (revision {revision}; this release "
             f"knows up to {known_revisions()[-1]}). Upgrade popsyn here. Nothing was changed."
         )
+
+
+def _will_alter_parents(revision: str) -> bool:
+    """Whether a later migration changes a table that has a child for each version."""
+    from alembic.script import ScriptDirectory
+
+    pending = ScriptDirectory.from_config(alembic_config("")).iterate_revisions("head", revision)
+    return any(getattr(script.module, "alters_parents", False) for script in pending)
 
 
 def _migrate(url: str) -> None:

@@ -1,7 +1,12 @@
 """The child tables that hold one version's rows."""
 
+import logging
+import time
+from contextlib import suppress
+from itertools import count
 from typing import Any
 
+import psycopg
 from psycopg import sql
 
 from popsyn_db._db.queries import Connection, execute, table
@@ -20,6 +25,8 @@ PARENTS = (
     "validation_adds",
     *RESULTS,
 )
+
+logger = logging.getLogger("popsyn")
 
 
 def tables_of(version: int) -> dict[str, sql.Identifier]:
@@ -46,8 +53,7 @@ def detach_tables(conn: Connection) -> None:
     name the children themselves, so they work meanwhile.
     """
     for one in _version_tables(conn, is_attached=True):
-        with conn.transaction():
-            execute(conn, "database.detach", child=table(one.child), parent=table(one.parent))
+        _alter(conn, "database.detach", one)
 
 
 def has_detached_tables(conn: Connection) -> bool:
@@ -64,9 +70,18 @@ def attach_tables(conn: Connection) -> None:
                 for column in execute(conn, "database.missing_columns", **names)
             ]
         )
-        child, parent = table(one.child), table(one.parent)
-        with conn.transaction():
-            execute(conn, "database.attach", child=child, parent=parent, additions=additions)
+        _alter(conn, "database.attach", one, additions=additions)
+
+
+def _alter(conn: Connection, statement: str, pair: Any, **values: Any) -> None:
+    for tries in count():
+        with suppress(psycopg.errors.LockNotAvailable), conn.transaction():
+            execute(conn, "database.begin_altering")
+            execute(conn, statement, child=table(pair.child), parent=table(pair.parent), **values)
+            return
+        if tries == 2:
+            logger.info("The upgrade waits for a transaction that has read popsyn.%s.", pair.child)
+        time.sleep(0.5)
 
 
 def _version_tables(conn: Connection, *, is_attached: bool) -> list[Any]:

@@ -5,6 +5,7 @@ import contextlib
 import psycopg
 from psycopg import sql
 
+from popsyn_db._db import locks
 from popsyn_db._db.access import open_run
 from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
@@ -36,8 +37,9 @@ def claim_schema(conn: Connection, name: str) -> bool:
 def finish(conn: Connection, version: int) -> None:
     """Judge a version whose units are all done, and publish it unless it fails its limits.
 
-    While a query holds one of the views, this gives up rather than block other readers or keep
-    the worker from its units. The version stays unfinished, so the workers try again.
+    While a query holds one of the views, or a backup runs, this gives up rather than block other
+    readers or keep the worker from its units. The version stays unfinished, so the workers try
+    again.
     """
     with stage("work: index"):
         execute(conn, "publish.seal", version=version)
@@ -48,4 +50,5 @@ def finish(conn: Connection, version: int) -> None:
         contextlib.suppress(psycopg.errors.LockNotAvailable),
         conn.transaction(),
     ):
-        execute(conn, "publish.publish_if_working", version=version)
+        if locks.try_to_share(conn, locks.BACKUP):
+            execute(conn, "publish.publish_if_working", version=version)

@@ -39,7 +39,8 @@ def wait_for(
             done, since = status["units_done"], time.monotonic()
         elif not has_blamed and time.monotonic() - since > _SECONDS_BEFORE_BLAMING_READERS:
             logger.info(
-                "Still publishing. A session that reads %s's views delays it.", status["run"]
+                "Still publishing. A backup, or a session that reads %s's views, delays it.",
+                status["run"],
             )
             has_blamed = True
         if on_progress:

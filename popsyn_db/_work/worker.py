@@ -1,7 +1,6 @@
 """A Procrastinate worker. It needs the database and nothing else, and outlasts its restarts."""
 
 import asyncio
-import contextlib
 import logging
 import math
 import secrets
@@ -75,8 +74,12 @@ def work(
             if until_idle and time.monotonic() - away_since > OUTAGE_SECONDS:
                 raise
             stop.wait(_SECONDS_AFTER_A_REFUSAL if refusal else _WATCH_SECONDS)
-            with contextlib.suppress(DatabaseError):
+            try:
                 url = revive() if revive else url
+            except DatabaseError as failure:
+                if "no start" not in told:
+                    told.add("no start")
+                    logger.warning("%s", failure)
 
 
 class _Worker:

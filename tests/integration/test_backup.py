@@ -9,12 +9,13 @@ from psycopg.conninfo import make_conninfo
 
 import popsyn_db
 from popsyn_db import DatabaseError, InputError
+from popsyn_db._admin import backup as backing_up
 from popsyn_db._admin import restore as restoring
 from popsyn_db._admin.backup import back_up
 from popsyn_db._admin.restore import restore
 from popsyn_db._db import access, embedded
 from popsyn_db._db.connection import connect
-from popsyn_db._db.embedded import programs, server
+from popsyn_db._db.embedded import lifetime, programs, server
 from popsyn_db._db.embedded.folder import Folder
 from popsyn_db._db.upgrade import upgrade
 from tests.commands import Popsyn
@@ -88,7 +89,8 @@ def test_a_restored_database_has_every_row_and_right_and_goes_on(
     [
         "insert into popsyn.runs (name) values ('other')",
         "create view public.mine as select * from popsyn.status",
-        "create table popsyn.mine ()",
+        "create table popsyn.mine (); comment on table popsyn.mine is 'My notes.'",
+        "create function popsyn_queue.mine() returns integer return 1",
         "create schema town",
     ],
 )
@@ -120,6 +122,38 @@ def test_a_backup_of_a_newer_popsyn_is_refused(town, empty_url, tmp_path):
     back_up(town.url, tmp_path / "newer")
     with pytest.raises(DatabaseError, match="newer popsyn"):
         restore(empty_url, tmp_path / "newer", replace=False)
+
+
+def test_nothing_is_published_while_a_backup_runs(town, tmp_path, monkeypatch):
+    town.run().submit(seed=1)
+    dump = backing_up._dump
+    monkeypatch.setattr(backing_up, "_dump", lambda *given: town.work() or dump(*given))
+    back_up(town.url, tmp_path / "a.backup")
+    assert (town.status["state"], town.status["units_done"]) == ("working", 1)
+    town.work()
+    assert town.status["state"] == "published"
+
+
+@pytest.mark.parametrize(
+    "mine",
+    [
+        "create view popsyn.mine as select * from public.lookup",
+        "create table popsyn.mine (n integer default nextval('public.lookup_id_seq'))",
+        "create table popsyn.mine (n integer references public.lookup)",
+    ],
+)
+def test_a_backup_that_could_not_be_restored_is_refused(town, tmp_path, mine):
+    town.conn.execute(f"create table public.lookup (id serial primary key); {mine}")
+    with pytest.raises(InputError, match=r"popsyn\.mine needs public\.lookup"):
+        back_up(town.url, tmp_path / "a.backup")
+
+
+def test_old_data_stays_in_place_if_the_new_cannot_be_moved_there(tmp_path):
+    folder = Folder.of(tmp_path)
+    folder.data.mkdir(parents=True)
+    with pytest.raises(DatabaseError, match="as it was"):
+        lifetime._swap(folder, tmp_path / "missing", folder.path / "aside")
+    assert [path.name for path in folder.path.iterdir()] == ["data"]
 
 
 def test_a_backup_overwrites_only_a_backup(town):

@@ -102,8 +102,22 @@ def test_an_upgrade_takes_as_many_locks_for_four_versions_as_for_one(town, serve
     assert town.rows("select count(*), count(why_missed) as n from popsyn.zone_fits") == [(4, 0)]
 
 
-def test_the_next_command_completes_an_interrupted_upgrade(town):
+def test_an_upgrade_says_that_it_waits_for_a_reader_and_lets_others_read(town, caplog):
+    caplog.set_level("INFO", "popsyn")
     town.run()
+    with psycopg.connect(town.url) as reader, connect(town.url) as upgrader:
+        reader.execute("select count(*) from town.households")
+        thread = threading.Thread(target=detach_tables, args=[upgrader])
+        thread.start()
+        wait_until(lambda: "upgrade waits" in caplog.text)
+        assert town.value("select count(*) from town.households") == 10
+        reader.rollback()
+        thread.join()
+    assert town.value("select count(*) from pg_inherits") == 0
+
+
+def test_the_next_command_completes_an_interrupted_upgrade(town):
+    town.run().conn.execute("create table popsyn.zones_2020 (mine text)")
     detach_tables(town.conn)
     assert town.value("select count(*) from town.households") == 10
     assert town.value("select count(*) from popsyn.synthetic_households") == 0

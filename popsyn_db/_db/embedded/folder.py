@@ -11,6 +11,7 @@ from pathlib import Path
 from popsyn_db._errors import DatabaseError, InputError
 
 ROLE = "popsyn"
+SET_ASIDE = "data-until-"  # and the time, for data that a restore has replaced
 OWN_SERVER = "set POPSYN_DATABASE_URL to a PostgreSQL of your own"
 # PostgreSQL stops when it cannot make a new piece of its log, which has 16 MB.
 _LEAST_FREE_BYTES = 32 << 20

@@ -15,7 +15,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from popsyn_db._db.embedded import programs, server
-from popsyn_db._db.embedded.folder import Folder, rename
+from popsyn_db._db.embedded.folder import SET_ASIDE, Folder, rename
 from popsyn_db._errors import DatabaseError, InputError
 
 logger = logging.getLogger("popsyn")
@@ -93,7 +93,7 @@ def replacement(home: Path | None = None) -> Iterator[tuple[str, Path | None]]:
     with _gate(folder):
         _refuse_while_used(folder)
     draft = folder.path / "new"
-    aside = folder.path / f"data-until-{datetime.now():%Y-%m-%d-%H%M%S}"
+    aside = folder.path / f"{SET_ASIDE}{datetime.now():%Y-%m-%d-%H%M%S}"
     stop(draft)
     shutil.rmtree(draft, ignore_errors=True)
     try:
@@ -102,12 +102,25 @@ def replacement(home: Path | None = None) -> Iterator[tuple[str, Path | None]]:
         with _gate(folder):
             _refuse_while_used(folder)
             server.stop(folder)
-            if folder.data.exists():
-                rename(folder.data, aside)
-            rename(Folder.of(draft).data, folder.data)
+            _swap(folder, Folder.of(draft).data, aside)
             programs.prepare(folder, folder.version())
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _swap(folder: Folder, new: Path, aside: Path) -> None:
+    try:
+        if folder.data.exists():
+            rename(folder.data, aside)
+        rename(new, folder.data)
+    except OSError as error:
+        raise DatabaseError(
+            f"Cannot move {error.filename}: {error.strerror}. The database is as it was. Close any "
+            "program that has that folder open, and try again."
+        ) from None
+    finally:
+        if aside.exists() and not folder.data.exists():
+            rename(aside, folder.data)
 
 
 def _refuse_while_used(folder: Folder) -> None:

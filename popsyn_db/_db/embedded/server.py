@@ -1,5 +1,6 @@
 """Making, starting and stopping the server. The caller holds the gate."""
 
+import logging
 import os
 import shutil
 import sys
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from psycopg import pq
 
 from popsyn_db._db.embedded import programs
-from popsyn_db._db.embedded.folder import ROLE, Folder, rename
+from popsyn_db._db.embedded.folder import ROLE, SET_ASIDE, Folder, rename
 
 if sys.platform == "win32":
     from popsyn_db._db.embedded import windows as system
@@ -49,6 +50,8 @@ INITDB_OPTIONS = [
     "--no-instructions",
 ]
 
+logger = logging.getLogger("popsyn")
+
 
 def running_url(folder: Folder) -> str | None:
     """The URL, if the server takes connections now."""
@@ -75,6 +78,8 @@ def start(folder: Folder) -> str:
     is_new = not folder.data.exists()
     folder.log.write_bytes(b"")
     if is_new:
+        for aside in folder.path.glob(f"{SET_ASIDE}*"):
+            logger.warning("Starting an empty database. Earlier data is in %s.", aside)
         _initialise(folder)
     binaries = programs.prepare(folder, folder.version())
     system.clear_remains(folder)

@@ -63,7 +63,9 @@ def launch(folder: Folder, binaries: Path, settings: dict[str, str]) -> None:
 
 
 def flush_in_background(folder: Folder, binaries: Path) -> subprocess.Popen[bytes]:
-    return _start(folder, [binaries / "initdb.exe", "--sync-only", folder.data], subprocess.DEVNULL)
+    """It has the log too, so stopping waits for it: its open files would pin the folder."""
+    with folder.log.open("ab") as log:
+        return _start(folder, [binaries / "initdb.exe", "--sync-only", folder.data], log.fileno())
 
 
 def ask_to_stop(folder: Folder) -> None:
