@@ -51,7 +51,9 @@ def _swap(drafts: list[Path], folder: Path, aside: Path) -> list[Path]:
     for file in (*files, *stale):
         if file.exists() and not file.is_file():
             kind = "a folder" if file.is_dir() else "a device or a pipe"
-            raise InputError(f"{file} is {kind}. Move it, or choose another place.")
+            raise InputError(
+                f"Cannot write {file}: it is {kind}. Move it, or choose another place."
+            )
     if len(files) == 1:
         with suppress(PermissionError):  # for which the steps below give the cause
             return [drafts[0].replace(files[0])]

@@ -16,6 +16,12 @@ from popsyn_db._db.upgrade import upgrade
 from tests.region import Region
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """xdist sends its workers their own path in UTF-8, which Windows would read as cp1252."""
+    os.environ["PYTHONIOENCODING"] = "utf-8"
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _away_from_the_users_database(tmp_path_factory):
     """Covers the fixtures of wider scope, which are set up before `_own_home`."""
@@ -23,6 +29,7 @@ def _away_from_the_users_database(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("POPSYN_HOME", str(home))
         patch.delenv("POPSYN_DATABASE_URL", raising=False)
+        patch.delenv("PYTHONIOENCODING", raising=False)  # a user has none
         yield
     embedded.stop(home)
 
