@@ -3,6 +3,7 @@
 import csv
 import re
 import shlex
+from urllib.parse import quote
 
 import pytest
 
@@ -76,7 +77,8 @@ def test_bad_input_has_status_2_and_names_its_cause(popsyn, town):
     ],
 )
 def test_an_unusable_database_is_reported_without_its_password(popsyn, tmp_path, url, status):
-    failed = popsyn("status", "--database-url", url.format(folder=tmp_path), status=status)
+    url = url.format(folder=quote(str(tmp_path)))
+    failed = popsyn("status", "--database-url", url, status=status)
     assert "Error" in failed.stderr
     assert "s3cret" not in failed.stderr
 
