@@ -226,7 +226,7 @@ def test_an_awkward_home_works_and_keeps_its_files_and_permissions(tmp_path):
 
 
 def test_a_copied_home_opens(home, tmp_path):
-    copy = shutil.copytree(home, tmp_path / "copy")
+    copy = shutil.copytree(home, tmp_path / "copy", copy_function=shutil.copy)
     for folder in (Folder.of(copy).path, Folder.of(copy).data):
         folder.chmod(0o777)
     with embedded.use(copy) as url:

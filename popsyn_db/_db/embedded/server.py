@@ -59,7 +59,8 @@ def running_url(folder: Folder) -> str | None:
     if not url or not system.is_alive(folder):
         return None
     # NO_ATTEMPT is a fault in the caller's PG* variables, which connecting will explain.
-    return url if pq.PGconn.ping(url.encode()) in (pq.Ping.OK, pq.Ping.NO_ATTEMPT) else None
+    answer = pq.PGconn.ping(f"{url}&connect_timeout=10".encode())
+    return url if answer in (pq.Ping.OK, pq.Ping.NO_ATTEMPT) else None
 
 
 def wait_for_earlier(folder: Folder) -> str | None:

@@ -31,7 +31,8 @@ def is_alive(folder: Folder) -> bool:
 
 def url(folder: Folder) -> str | None:
     """Where the server listens, once its pid file says that it is ready."""
-    if not (address := folder.ready_address()):
+    # A backend that outlives a killed server keeps the port open, and never answers on it.
+    if not (address := folder.ready_address()) or _postmaster(folder) is None:
         return None
     password = (folder.data / _PASSWORD).read_text(encoding="ascii")
     # These would send libpq to another server, whatever the host in the URL.
