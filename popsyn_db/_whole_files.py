@@ -48,19 +48,16 @@ def _swap(drafts: list[Path], folder: Path, aside: Path) -> list[Path]:
     files = [folder / draft.name for draft in drafts]
     shapefiles = [file for file in files if file.suffix == ".shp"]
     stale = [file.with_suffix(suffix) for file in shapefiles for suffix in _BESIDE_A_SHAPEFILE]
-    for file in (*files, *stale):
-        if file.exists() and not file.is_file():
-            kind = "a folder" if file.is_dir() else "a device or a pipe"
-            raise InputError(
-                f"Cannot write {file}: it is {kind}. Move it, or choose another place."
-            )
-    if len(files) == 1:
+    if len(files) == 1 and files[0].is_file():
         with suppress(PermissionError):  # for which the steps below give the cause
-            return [drafts[0].replace(files[0])]
+            return [drafts[0].replace(files[0])]  # in one step, so that it is never missing
     with ExitStack() as undo:
         for file in (*files, *stale):
-            if file.exists():
+            if file.is_file():
                 undo.callback(file.replace(aside / file.name).replace, file)
+            elif file.exists():
+                kind = "a folder" if file.is_dir() else "a device or a pipe"
+                raise InputError(f"Cannot write: {file} is {kind}. Move it, or name another place.")
         for draft, file in zip(drafts, files, strict=True):
             undo.callback(draft.replace(file).unlink)
         undo.pop_all()
