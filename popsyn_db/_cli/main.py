@@ -1,8 +1,11 @@
 """Where the command `popsyn` starts. It takes charge of Ctrl-C before it imports anything slow."""
 
+import _thread
 import os
 import signal
 import sys
+import time
+from types import FrameType
 
 from popsyn_db._signals import STOP_SIGNALS
 
@@ -10,23 +13,17 @@ _STOPPED = "Stopped. Finished units are kept: run the same command to go on."
 
 
 def main() -> None:
-    has_stopped = False
-
-    def interrupt(*_: object) -> None:
-        nonlocal has_stopped
-        has_stopped = True
-        raise KeyboardInterrupt
-
+    interrupter = _Interrupter()
     try:
-        _handle_stop_signals(interrupt)
-        sys.unraisablehook = _repeat_lost_interrupt
+        _handle_stop_signals(interrupter.interrupt)
+        sys.unraisablehook = interrupter.repeat_if_dropped
         from popsyn_db._cli.app import run_command
 
         status = run_command()
         _handle_stop_signals(lambda *_: os._exit(status))
     except BaseException as error:
         # A library that is being imported may turn the interruption into an error of its own.
-        if not (has_stopped or isinstance(error, KeyboardInterrupt)):
+        if not (interrupter.received or isinstance(error, KeyboardInterrupt)):
             raise
         status = 1
         _handle_stop_signals(lambda *_: os._exit(1))
@@ -34,25 +31,38 @@ def main() -> None:
     sys.exit(status)
 
 
+class _Interrupter:
+    """Turns a stop signal into KeyboardInterrupt, at a place where Python can take one."""
+
+    received: signal.Signals | None = None
+
+    def interrupt(self, number: int, frame: FrameType | None) -> None:
+        self.received = signal.Signals(number)
+        # Raised there, it can leave the import lock held, and other threads would wait for ever.
+        if frame and frame.f_code.co_filename.startswith("<frozen importlib"):
+            self._repeat_soon()
+        else:
+            raise KeyboardInterrupt
+
+    def repeat_if_dropped(self, dropped: "sys.UnraisableHookArgs") -> None:
+        """Python prints and drops an exception that is raised in a finalizer."""
+        if dropped.exc_type is KeyboardInterrupt:
+            self._repeat_soon()
+        else:
+            sys.__unraisablehook__(dropped)
+
+    def _repeat_soon(self) -> None:
+        def repeat() -> None:
+            time.sleep(0.005)
+            _thread.interrupt_main(self.received or signal.SIGINT)
+
+        _thread.start_new_thread(repeat, ())
+
+
 def _handle_stop_signals(handler: "signal._HANDLER") -> None:
     for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as in a shell's background job
             signal.signal(number, handler)
-
-
-def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python prints and drops an exception in a finalizer, and imports run many of those."""
-    if lost.exc_type is not KeyboardInterrupt:
-        sys.__unraisablehook__(lost)
-        return
-    import _thread
-    import time
-
-    def repeat() -> None:
-        time.sleep(0.01)
-        _thread.interrupt_main()
-
-    _thread.start_new_thread(repeat, ())
 
 
 def _say_stopped() -> None:

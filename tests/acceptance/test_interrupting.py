@@ -1,10 +1,13 @@
 """Ctrl-C while the command is still starting."""
 
+import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
+from popsyn_db._cli.main import _Interrupter
 from tests.commands import OWN_TERMINAL, press_ctrl_c
 
 # Starts the command, and waits for Ctrl-C when it is about to import the module that is named.
@@ -61,3 +64,17 @@ def test_ctrl_c_at_the_start_prints_no_traceback(popsyn, town, module, place):
         press_ctrl_c(run)
         said = run.communicate(timeout=60)[1]
     assert (run.returncode, "Traceback" in said, "same command" in said) == (1, False, True), said
+
+
+def test_ctrl_c_waits_until_python_has_left_its_import_machinery():
+    interrupter, steps = _Interrupter(), []
+    inside = "signal.raise_signal(signal.SIGINT); steps.append('left')"
+    earlier = signal.signal(signal.SIGINT, interrupter.interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            exec(compile(inside, "<frozen importlib._bootstrap>", "exec"))
+            for _ in range(1000):
+                time.sleep(0.01)
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert steps == ["left"]
