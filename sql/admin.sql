@@ -90,6 +90,11 @@ select exists (select from popsyn.runs) or exists (select from popsyn.schedules)
 drop schema popsyn, popsyn_queue cascade;
 reset role;
 
+-- name: missing_public
+select format('GRANT CREATE ON SCHEMA public TO %I;', current_user)
+from pg_namespace
+where nspname = 'public' and not has_schema_privilege(oid, 'create');
+
 -- name: present_names
 -- Each schema, and all that is in the schema public, named as `pg_restore --list` would.
 select translate(listed, e'\n\r', '  ') as listed, described

@@ -18,6 +18,7 @@ from psycopg.conninfo import conninfo_to_dict
 from popsyn_db._db.embedded import programs
 from popsyn_db._db.embedded.folder import Folder
 from popsyn_db._db.queries import Connection
+from popsyn_db._db.sessions import require_connections
 from popsyn_db._errors import DatabaseError
 
 APPLICATION = "popsyn backup or restore"
@@ -33,6 +34,7 @@ class DumpPrograms:
 
     @classmethod
     def suited_to(cls, conn: Connection, url: str) -> "DumpPrograms":
+        require_connections(url, "backing up or restoring", 1)  # a full pool would never answer
         parts = conninfo_to_dict(url)
         # Spelled out, because these programs' libpq has other defaults than ours.
         info = conn.info

@@ -27,6 +27,8 @@ from popsyn_db._errors import DatabaseError, InputError
 from popsyn_db._publish.publish import is_our_schema
 from popsyn_db._status import run_names
 
+# A line of `pg_restore --list`: numbers, a kind in capitals, and then the schema.
+_IN_PUBLIC = re.compile(r"^\d+; \d+ \d+ [A-Z ]+ public ", re.MULTILINE)
 # pg_restore 17 and later start by setting this, which earlier servers do not know.
 _HARMLESS = b"transaction_timeout"
 
@@ -142,6 +144,11 @@ def _make_room(conn: Connection, contents: str, is_embedded: bool) -> None:
                 f"popsyn's tables or built on them. {mend}. Nothing was changed."
             )
         execute(conn, "admin.drop_empty_tables")
+    if _IN_PUBLIC.search(contents) and (grant := scalar(conn, "admin.missing_public")):
+        raise DatabaseError(
+            "The backup has something of yours in the schema public, where this role may not make "
+            f"it. Nothing was changed. Ask the administrator for: {grant}"
+        )
     for present in execute(conn, "admin.present_names").fetchall():
         if present.listed in contents:
             raise InputError(

@@ -66,23 +66,27 @@ def spare_connections(url: str, wanted: int) -> int:
     return wanted
 
 
+def require_connections(url: str, who: str, needed: int, wanted: int = 0) -> int:
+    """How many connections are spare, up to those wanted. Raises if fewer than are needed."""
+    spare = spare_connections(url, max(needed, wanted))
+    if spare < needed:
+        time.sleep(1)  # sessions that have just been closed count for a moment longer
+        spare = spare_connections(url, max(needed, wanted))
+    if spare < needed:
+        raise DatabaseError(
+            f"The server has {counted(spare, 'connection')} to spare, and {who} needs {needed}. "
+            f"Ask for at least {needed - spare} more: {MORE_CONNECTIONS}. Nothing finished is lost."
+        )
+    return spare
+
+
 def room_for_workers(url: str, wanted: int) -> int:
     """As many of the workers as the server has connections for. Raises if that is none."""
-    spare = spare_connections(url, wanted * CONNECTIONS_A_WORKER)
-    if spare < CONNECTIONS_A_WORKER:
-        time.sleep(1)  # sessions that have just been closed count for a moment longer
-        spare = spare_connections(url, wanted * CONNECTIONS_A_WORKER)
-    room = spare // CONNECTIONS_A_WORKER
-    said = (
-        f"The server has {counted(spare, 'connection')} to spare, and a worker needs "
-        f"{CONNECTIONS_A_WORKER}"
-    )
-    if not room:
-        raise DatabaseError(f"{said}. Ask for {MORE_CONNECTIONS}. Nothing finished is lost.")
+    each = CONNECTIONS_A_WORKER
+    room = require_connections(url, "a worker", each, wanted * each) // each
     if room < wanted:
-        logger.warning(
-            "%s, so %s of %s will work. Ask for %s.", said, room, wanted, MORE_CONNECTIONS
-        )
+        said = "Each worker needs %s connections, so %s of %s will work. Ask for %s."
+        logger.warning(said, each, room, wanted, MORE_CONNECTIONS)
     return room
 
 

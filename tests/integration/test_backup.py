@@ -2,6 +2,7 @@
 
 import secrets
 import shutil
+import subprocess
 
 import pytest
 from psycopg import sql
@@ -115,6 +116,17 @@ def test_a_damaged_backup_changes_nothing(backup, conn, database_url, tmp_path, 
     with pytest.raises(InputError, match=said):
         restore(database_url, tmp_path / "damaged", replace=False)
     assert conn.execute("select from pg_namespace where nspname ~ '^popsyn'").rowcount == 0
+
+
+def test_a_missing_right_on_public_is_named_before_anything_changes(town, empty_url, tmp_path):
+    town.conn.execute("create table public.mine ()")
+    dump = [embedded.binaries() / "pg_dump", "--format=custom", town.url]
+    (tmp_path / "whole").write_bytes(subprocess.check_output(dump))
+    with connect(empty_url) as conn:
+        conn.execute("revoke create on schema public from pg_database_owner")
+    with pytest.raises(DatabaseError, match="GRANT CREATE ON SCHEMA public"):
+        restore(empty_url, tmp_path / "whole", replace=False)
+    assert popsyn_db.status(database_url=empty_url).empty
 
 
 def test_a_backup_of_a_newer_popsyn_is_refused(town, empty_url, tmp_path):

@@ -68,6 +68,15 @@ def test_a_pool_too_small_for_a_worker_is_named(town, tmp_path, monkeypatch):
         popsyn_db.worker(until_idle=True, database_url=url)
 
 
+def test_a_backup_does_not_wait_for_the_session_that_it_holds_itself(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(sessions, "_SECONDS_FOR_A_POOLER", 0.3)
+    with (
+        pgbouncer(town.url, tmp_path, pool_mode="session", default_pool_size=1) as url,
+        pytest.raises(DatabaseError, match=r"1 more.*pool_size"),
+    ):
+        back_up(url, tmp_path / "a.backup")
+
+
 def test_a_poolers_own_time_limit_is_named(town, tmp_path, monkeypatch):
     monkeypatch.setattr(submit, "digest_boundaries", lambda *_: time.sleep(1.2))
     with (
