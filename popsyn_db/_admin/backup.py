@@ -11,7 +11,7 @@ from popsyn_db._db.queries import Connection, execute
 from popsyn_db._db.sessions import require_sessions
 from popsyn_db._db.upgrade import stored_revision
 from popsyn_db._errors import DatabaseError, InputError
-from popsyn_db._publish.publish import is_our_schema
+from popsyn_db._publish.publish import our_schemas
 from popsyn_db._status import run_names
 from popsyn_db._whole_files import write_file
 
@@ -40,7 +40,7 @@ def back_up(given: str | None, file: Path) -> list[str]:
                 raise InputError("This database has nothing of popsyn's to back up.")
             with as_owner(conn):
                 runs = run_names(conn)
-            schemas = [*OWN_SCHEMAS, *(run for run in runs if is_our_schema(conn, run))]
+                schemas = [*OWN_SCHEMAS, *our_schemas(conn)]
             arguments = [] if is_embedded else _only(conn, schemas)
             programs = DumpPrograms.suited_to(conn, url)
             write_file(file, lambda draft: _dump(programs, arguments, draft, is_embedded))

@@ -24,7 +24,7 @@ from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._db.sessions import require_sessions
 from popsyn_db._db.upgrade import refuse_newer, refuse_unsuited_server, upgrade
 from popsyn_db._errors import DatabaseError, InputError
-from popsyn_db._publish.publish import is_our_schema
+from popsyn_db._publish.publish import our_schemas
 from popsyn_db._status import run_names
 
 # A line of `pg_restore --list`: numbers, a kind in capitals, and then the schema.
@@ -53,7 +53,7 @@ def restore(given: str | None, file: Path, *, replace: bool) -> list[str]:
             try:
                 upgrade(url)
                 runs = run_names(conn)
-                _grant_again(conn, [run for run in runs if is_our_schema(conn, run)])
+                _grant_again(conn, our_schemas(conn))
             except BaseException:
                 if not replace:
                     logger.warning("The runs are restored. For any roles, run `popsyn db grant`.")

@@ -117,8 +117,7 @@ def grant(
     from popsyn_db._db.connection import connect, given_url
     from popsyn_db._db.sessions import require_sessions
     from popsyn_db._db.upgrade import stored_revision
-    from popsyn_db._publish.publish import is_our_schema
-    from popsyn_db._status import run_names
+    from popsyn_db._publish.publish import our_schemas
 
     roles: dict[access.Kind, str | None] = {"reader": reader, "worker": worker}
     password = os.environ.get(access.PASSWORD_VARIABLE)
@@ -131,7 +130,7 @@ def grant(
             if stored_revision(conn) is None:
                 raise InputError("Run `popsyn db upgrade` first, as the tables' future owner.")
     with database(database_url) as (_, conn):
-        runs = [run for run in run_names(conn) if is_our_schema(conn, run)]
+        runs = our_schemas(conn)
         for kind, name in roles.items():
             if name:
                 access.grant(conn, name, kind, password, runs)

@@ -59,11 +59,13 @@ def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: l
             execute(conn, "access.remember", name=name, kind=kind)
             execute(conn, f"access.{kind}", role=role)
             versions = execute(conn, "access.version_ids", release=RELEASE).fetchall()
-        for run in runs if kind == "reader" else ():
-            _open_published(conn, run, role)
-        for version in versions if kind == "worker" else ():
-            with as_owner(conn):
-                open_version(conn, version.id)
+        if kind == "reader":
+            for run in runs:
+                _open_published(conn, run, role)
+        else:
+            for version in versions:
+                with as_owner(conn):
+                    open_version(conn, version.id)
 
 
 def open_run(conn: Connection, run: str) -> None:

@@ -51,9 +51,10 @@ def upgrade(url: str) -> str:
             return head
         with locks.held_for_session(conn, locks.UPGRADE):
             refuse_unsuited_server(conn)
-            refuse_newer(stored_revision(conn), "has upgraded this database")
+            revision = stored_revision(conn)
+            refuse_newer(revision, "has upgraded this database")
             try:
-                if (revision := stored_revision(conn)) != head:
+                if revision != head:
                     if revision and _will_alter_parents(revision):
                         detach_tables(conn)
                     _migrate(url)

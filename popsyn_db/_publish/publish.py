@@ -11,6 +11,7 @@ from popsyn_db._db.queries import Connection, execute, scalar
 from popsyn_db._errors import InputError
 from popsyn_db._judge.judge import judge
 from popsyn_db._stages import stage
+from popsyn_db._status import run_names
 
 _MARK = "A synthetic population, published by popsyn."
 
@@ -18,6 +19,11 @@ _MARK = "A synthetic population, published by popsyn."
 def is_our_schema(conn: Connection, name: str) -> bool | None:
     """None if there is no such schema."""
     return scalar(conn, "runs.schema_owner", name=name, mark=_MARK)
+
+
+def our_schemas(conn: Connection) -> list[str]:
+    """The names of the runs whose schema is there, and is popsyn's."""
+    return [run for run in run_names(conn) if is_our_schema(conn, run)]
 
 
 def claim_schema(conn: Connection, name: str) -> bool:

@@ -44,10 +44,7 @@ def url(folder: Folder) -> str | None:
     """Where the server listens, once its pid file says that it is ready."""
     if not (sockets := _ready_socket_folder(folder)):
         return None
-    # These would send libpq to another server, whatever the host in the URL.
-    redirected = os.environ.keys() & {"PGHOSTADDR", "PGSERVICE"}
-    address = f"host={quote(str(sockets))}&port={PORT}" + ("&hostaddr=" if redirected else "")
-    return f"postgresql://{ROLE}@/postgres?{address}"
+    return f"postgresql://{ROLE}@/postgres?host={quote(str(sockets))}&port={PORT}"
 
 
 def initdb(folder: Folder, version: int, draft: Path, options: list[str]) -> bool:

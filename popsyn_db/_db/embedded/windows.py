@@ -35,10 +35,7 @@ def url(folder: Folder) -> str | None:
     if not (address := folder.ready_address()) or _postmaster(folder) is None:
         return None
     password = (folder.data / _PASSWORD).read_text(encoding="ascii")
-    # These would send libpq to another server, whatever the host in the URL.
-    redirected = "&hostaddr=" if os.environ.keys() & {"PGHOSTADDR", "PGSERVICE"} else ""
-    server = f"{_HOST}:{address.port}"
-    return f"postgresql://{ROLE}:{password}@{server}/postgres?sslmode=disable{redirected}"
+    return f"postgresql://{ROLE}:{password}@{_HOST}:{address.port}/postgres?sslmode=disable"
 
 
 def initdb(folder: Folder, version: int, draft: Path, options: list[str]) -> bool:
