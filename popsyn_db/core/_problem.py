@@ -235,6 +235,8 @@ def record_units(problems: Sequence[Problem]) -> Floats:
 
     Measured in these, a sum in dollars and in thousands are the same problem.
     """
+    if not any(control.is_sum for control in problems[0].controls):
+        return np.ones(problems[0].profiles.shape[1])
     records = sum(problem.prior @ problem.type_profiles for problem in problems)
     values = abs(problems[0].profiles)
     sums, adding = records @ values, records @ (values > 0)

@@ -1,6 +1,9 @@
 """Numbering the distinct rows of a matrix."""
 
+from itertools import pairwise
+
 import numpy as np
+from scipy import sparse
 
 from popsyn_db.core._arrays import Floats, Ints
 
@@ -18,3 +21,19 @@ def number_rows(rows: Floats | Ints) -> Ints:
         values, places = np.unique(column, return_inverse=True)
         numbers = np.unique(numbers * len(values) + places, return_inverse=True)[1]
     return numbers
+
+
+def number_columns(matrix: sparse.sparray) -> tuple[Ints, Ints]:
+    """Give equal columns the same number. Returns each column's, and each number's first column.
+
+    >>> number_columns(sparse.csr_array([[1, 0, 1], [2, 2, 2]]))
+    (array([0, 1, 0]), array([0, 1]))
+    """
+    columns = sparse.csc_array(matrix)
+    columns.sort_indices()
+    seen: dict[bytes, int] = {}
+    numbers = [
+        seen.setdefault(columns.indices[a:b].tobytes() + columns.data[a:b].tobytes(), len(seen))
+        for a, b in pairwise(columns.indptr.tolist())
+    ]
+    return np.array(numbers, np.int64), np.unique(numbers, return_index=True)[1]

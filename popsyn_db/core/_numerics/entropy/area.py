@@ -6,11 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from popsyn_db.core._arrays import Floats, Ints
+from popsyn_db.core._arrays import Floats
+from popsyn_db.core._numerics.entropy.columns import Columns
+from popsyn_db.core._numerics.expansion import ranges
 from popsyn_db.core._problem import Problem
 
 # exp of more overflows. Only a trial step that the line search rejects comes near it.
 _LARGEST_EXPONENT = 200.0
+# With more than this share of its entries filled, a matrix is quicker to multiply as a dense one.
+_DENSE_SHARE = 0.12
+_AHEAD = 0.35
 
 
 @dataclass(frozen=True)
@@ -22,13 +27,21 @@ class Weights:
 
 
 class Area:
-    """One area's types. Its cells are the problem's, in units of a record, and then the total."""
+    """One area's types. The cells are those of `Columns`."""
 
-    def __init__(self, problem: Problem, units: Floats) -> None:
-        ones = np.ones((len(problem.prior), 1))
-        self.counts = sparse.hstack([problem.counts / units, ones], format="csr")
+    def __init__(self, problem: Problem, columns: Columns) -> None:
+        ones = sparse.csr_array(np.ones((len(problem.prior), 1)))
+        self._sparse = sparse.hstack([problem.type_profiles @ columns.profiles, ones], format="csr")
+        is_dense = self._sparse.nnz > _DENSE_SHARE * np.prod(self._sparse.shape)
+        self._counts = self._sparse.toarray() if is_dense else self._sparse
+        self._by_column = self._counts.T
+        self._columns = columns
         self.bounds = problem.bounds
         self._log_prior = np.log(problem.prior / problem.prior.sum())[:, None]
+
+    def gains(self, multipliers: Floats) -> Floats:
+        """A·λ as types × zones, from λ as zones × cells."""
+        return self._counts @ self._columns.summed(multipliers)
 
     def weights(self, multipliers: Floats, softness: float) -> Weights:
         """w = prior · exp(A·λ) for each row of λ, with each type's sum clipped to its bounds.
@@ -36,7 +49,8 @@ class Area:
         Newton's method would zigzag between the kinks of a hard clip. So the logarithm of the sum
         is clipped by hyperbolas, which become the hard clip as `softness` goes to 0.
         """
-        logs = self.counts @ multipliers.T + self._log_prior
+        logs = self.gains(multipliers)
+        logs += self._log_prior
         if self.bounds is None:
             return Weights(
                 np.exp(logs.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT, logs), logs), None
@@ -54,38 +68,42 @@ class Area:
 
     def totals(self, values: Floats) -> Floats:
         """Aᵀw as zones × cells, from weights as types × zones."""
-        return (self._by_cell @ values).T
+        return (self._by_column @ values).T[:, self._columns.of_cell]
+
+    def ahead(self, values: Floats, steps: Floats) -> Floats:
+        """About what each falling weight would average over one more of these steps in λ.
+
+        Newton's step takes a weight that must vanish down by a factor of only e. A Hessian of the
+        weights ahead is flatter there, and lets it fall about e³-fold.
+        """
+        factors = self.gains(_AHEAD * steps)
+        factors += 1
+        return np.multiply(factors.clip(_AHEAD, 1, factors), values, factors)
 
     def hessians(self, values: Floats) -> Floats:
-        """Aᵀ·diag(w)·A for each zone, from the products of each type's few nonzero cells."""
-        products, row_of_pair = self._products
-        return (products @ values).T[:, row_of_pair]
+        """Aᵀ·diag(w)·A for each zone, packed as `Columns.pair_of` says."""
+        return np.ascontiguousarray((self._products @ values).T)
 
-    def held_back(self, weights: Weights, steps: Floats) -> Floats:
-        """The part of Hessian × steps that does not happen, since bounds hold the types' sums."""
-        values = weights.values
-        growth = np.einsum("tz,tz->t", values, self.counts @ steps.T) / values.sum(axis=1)
-        return self.totals(values * (growth * weights.stiffness)[:, None])
-
-    @cached_property
-    def _by_cell(self) -> sparse.csr_array:
-        return self.counts.T.tocsr()
+    def times_hessian(self, weights: Weights, steps: Floats) -> Floats:
+        """Hessian × steps as zones × cells, less what bounds hold back of the types' sums."""
+        values, growth = weights.values, self.gains(steps)
+        of_sums = np.einsum("tz,tz->t", values, growth) / values.sum(axis=1)
+        return self.totals(values * (growth - (of_sums * weights.stiffness)[:, None]))
 
     @cached_property
-    def _products(self) -> tuple[sparse.csr_array, Ints]:
-        """Pairs of cells × types, and each pair's row there as cells × cells."""
-        counts, (types, cells) = self.counts, self.counts.shape
+    def _products(self) -> sparse.csr_array:
+        """Pairs of columns × types: the products of each type's few nonzero cells."""
+        counts, pair_of = self._sparse, self._columns.pair_of
         counts.sort_indices()
-        type_of = np.repeat(np.arange(types), np.diff(counts.indptr))
-        partners = counts.indptr[type_of + 1] - np.arange(counts.nnz)
-        first = np.repeat(np.arange(counts.nnz), partners)
-        second = first + np.arange(len(first)) - (np.cumsum(partners) - partners)[first]
-        rows, columns = np.triu_indices(cells)
-        row_of_pair = np.empty((cells, cells), np.int64)
-        row_of_pair[rows, columns] = row_of_pair[columns, rows] = np.arange(len(rows))
-        pairs = row_of_pair[counts.indices[first], counts.indices[second]]
-        entries = counts.data[first] * counts.data[second], (pairs, type_of[first])
-        return sparse.csr_array(entries, shape=(len(rows), types)), row_of_pair
+        lengths, entries = np.diff(counts.indptr), np.arange(counts.nnz)
+        partners = counts.indptr[1:].repeat(lengths) - entries
+        second = ranges(entries, partners)
+        places = (counts.indices.astype(np.int64) * len(pair_of)).repeat(partners)
+        pairs = pair_of.take(places + counts.indices.take(second))
+        products = counts.data.repeat(partners) * counts.data.take(second)
+        starts = np.append(0, partners.cumsum())[counts.indptr]
+        shape = pair_of[-1, -1] + 1, len(lengths)
+        return sparse.csc_array((products, pairs, starts), shape=shape).tocsr()
 
 
 def _excess(beyond: Floats, softness: float) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from popsyn_db.core._arrays import Bools, Floats, Ints
 from popsyn_db.core._numerics.entropy.area import Area, Weights
+from popsyn_db.core._numerics.entropy.columns import Columns
 from popsyn_db.core._problem import Problem, record_units
 
 # The first price of missing the least important cell by one record: a weight would have to change
@@ -41,6 +42,7 @@ class Dual:
     Attributes:
         target_of: Zones × cells, and a last column for the total: the index of each one's target.
         is_shared: For each of those columns, whether several zones add to one target.
+        pair_of: For each two of those columns, their place in a packed Hessian.
         price: For each target, the cost of missing it by one record, and so the limit on |λ|.
         is_boxed: For each target, whether that limit holds. A total has none, and a free λ is 0.
         group: For each target. `zone_group` is the same for each zone.
@@ -48,13 +50,16 @@ class Dual:
 
     def __init__(self, problems: Sequence[Problem]) -> None:
         controls, units = problems[0].controls, record_units(problems)
-        self.areas = [Area(problem, units) for problem in problems]
+        columns = Columns.of(problems[0].profiles, units)
+        self.pair_of = columns.pair_of[np.ix_(columns.of_cell, columns.of_cell)]
+        self.areas = [Area(problem, columns) for problem in problems]
         populated = np.concatenate([problem.totals > 0 for problem in problems])
         totals = np.concatenate([problem.totals for problem in problems])[populated]
         sizes = [np.count_nonzero(problem.totals) for problem in problems]
         self.area_of = np.repeat(np.arange(len(problems)), sizes)
 
         targets: list[Floats] = []
+        first = 0
         numbers, costs, shared = [], [], []
         widest = _WIDEST_RANGE if problems[0].bounds is None else _WIDEST_RANGE_WITH_BOUNDS
         price_of = _prices(np.array([control.importance for control in controls]), widest)
@@ -67,12 +72,12 @@ class Dual:
                 geography = np.concatenate([one.geography for one in alike])[populated]
                 used, rows = np.unique(geography, return_inverse=True)
                 table = control.targets[used]
-            first = sum(map(len, targets))
             numbers.append(first + np.arange(table.size).reshape(table.shape)[rows])
             targets.append((table / units[control.cells]).ravel())
+            first += table.size
             costs.append(np.full(table.size, price_of[number]))
             shared += [len(table) < len(totals)] * table.shape[1]
-        numbers.append(sum(map(len, targets)) + np.arange(len(totals))[:, None])
+        numbers.append(first + np.arange(len(totals))[:, None])
         self.target_of, self.is_shared = np.hstack(numbers), np.array([*shared, False])
         target = np.concatenate([*targets, totals])
         self.is_free, self.target = np.isnan(target), np.nan_to_num(target)
@@ -90,7 +95,9 @@ class Dual:
 
     def _groups(self) -> Ints:
         """Number the zones so that those tied by a parent or by bounds have the same number."""
-        ties = list(self.target_of[:, self.is_shared].T)
+        # Cells whose targets are numbered alike tie the same zones, so one of them is enough.
+        shared = self.target_of[:, self.is_shared].T
+        ties = list({(cell - cell[0]).tobytes(): cell for cell in shared}.values())
         if self.areas[0].bounds is not None:
             ties.append(self.area_of)
         group, before = np.arange(len(self.target_of)), np.zeros(0, np.int64)
@@ -125,7 +132,7 @@ class Dual:
         totals, reach = self.target[self.target_of[:, -1]], np.zeros(self.groups)
         for number, area in enumerate(self.areas):
             zones = self.area_of == number
-            gains = area.counts @ multipliers[self.target_of[zones]].T
+            gains = area.gains(multipliers[self.target_of[zones]])
             most = gains.max(axis=0) * totals[zones]
             if area.bounds is not None:  # all the area's zones are in one group
                 best, upper = gains.max(axis=1), area.bounds.upper.clip(max=totals[zones].sum())

@@ -17,16 +17,19 @@ from dataclasses import replace
 import numpy as np
 
 from popsyn_db.core._arrays import Bools, Floats
-from popsyn_db.core._numerics.entropy.block_arrow import block_arrow_solver
 from popsyn_db.core._numerics.entropy.dual import Dual, State
 from popsyn_db.core._problem import Bounds, Problem
 from popsyn_db.core._result import Fit
 
 _TOLERANCE = 1e-4  # records
 _LAST_BARRIER = 1e-7
+# A barrier far below the misses still to be explained lets λ reach its limits too soon, and every
+# later step is then cut short. So it keeps to this share of their mean, until they are small.
+_BARRIER_OF_MISS = 0.2
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 1.0, 1e-10
 _MOST_ITERATIONS = 250
 _TO_BOUNDARY = 0.99
+_GOOD_LENGTH = 0.7  # of a step, as a share of Newton's
 _MISSED = 5e-4  # records
 _RAISE, _MOST_RAISES = 300.0, 2
 # Prices are raised unless this share of the error is proven to be unavoidable, and the higher ones
@@ -118,12 +121,16 @@ class _Newton:
     """
 
     def __init__(self, dual: Dual) -> None:
+        # Here, because LAPACK is slow to load.
+        from popsyn_db.core._numerics.entropy.block_arrow import BlockArrow
+
         self.dual, self.multipliers = dual, dual.start.copy()
         self.converged = np.zeros(dual.groups, np.bool_)
         self.iterations = np.zeros(dual.groups, np.int64)
         self.has_bounds = dual.areas[0].bounds is not None
         self.softness = np.zeros(dual.groups)
         self._stiffness = np.zeros(len(dual.target))  # how firmly its price holds each λ
+        self._matrix = BlockArrow(dual.target_of, dual.is_shared, dual.zone_group, dual.pair_of)
 
     def state(self, live: Bools) -> State:
         return self.dual.state(live, self.multipliers, self.softness)
@@ -137,6 +144,7 @@ class _Newton:
         """
         dual, live = self.dual, groups.copy()
         self.converged[live] = False
+        last_step = None
         self.softness[live] = _FIRST_SOFTNESS if self.has_bounds else 0.0
         state = self.state(live)
         start = 0.1 + 0.1 * np.sqrt(abs(dual.target))
@@ -162,22 +170,28 @@ class _Newton:
             self.iterations += live
 
             # Where nothing is left to explain, rounding errors alone decide a step's length.
-            went_well = (length > 0.7) | (is_still & self.has_bounds)
+            went_well = (length > _GOOD_LENGTH) | (is_still & self.has_bounds)
             if self.has_bounds:
                 softer = self.softness[live & went_well] * 0.3
                 self.softness[live & went_well] = np.maximum(softer, _LAST_SOFTNESS)
             if self.has_bounds or is_done.any():
                 state = self.state(live)
             fast, slow = (0.3, 0.7) if self.has_bounds else (0.05, 0.3)
-            barrier = np.maximum(gap * np.where(went_well, fast, slow), _LAST_BARRIER)
+            left = dual.by_group(unexplained.clip(0)) / limits
+            held_up = np.minimum(gap, _BARRIER_OF_MISS * left * np.sqrt(left.clip(max=1)))
+            barrier = np.maximum(gap * np.where(went_well, fast, slow), held_up).clip(_LAST_BARRIER)
             push = np.maximum(barrier[dual.group], least) * dual.is_boxed
             slope = (state.miss - push / room_up + push / room_down) * live[dual.group]
             stiffness = (under / room_up + over / room_down) / dual.price
             self._stiffness = np.where(live[dual.group], stiffness, self._stiffness)
-            step = self._step(state, live, stiffness, slope)
+            step = self._step(state, live, stiffness, slope, last_step)
             move = step / dual.price * dual.is_boxed
             longest = self._longest((room_up, -move), (room_down, move)) * live
             state, length = self._line_search(state, live, step, longest, push)
+            if not self.has_bounds and (length > _GOOD_LENGTH).any():
+                last_step = step * (length * (length > _GOOD_LENGTH))[dual.group]
+            else:
+                last_step = None
 
             more_under = (push + under * move) / room_up - under
             more_over = (push - over * move) / room_down - over
@@ -197,26 +211,39 @@ class _Newton:
             np.maximum.at(fastest, self.dual.group[falling], -changes[falling] / values[falling])
         return _TO_BOUNDARY / fastest
 
-    def _step(self, state: State, live: Bools, stiffness: Floats, slope: Floats) -> Floats:
-        """Solve (Hessian + stiffness) · step = slope for the live groups."""
+    def _step(
+        self,
+        state: State,
+        live: Bools,
+        stiffness: Floats,
+        slope: Floats,
+        last: Floats | None = None,
+    ) -> Floats:
+        """Solve (Hessian + stiffness) · step = slope for the live groups.
+
+        `last` is the step before, if this one is likely to carry on in its direction.
+        """
         dual = self.dual
-        target_of = dual.target_of[live[dual.zone_group]]
-        blocks = np.concatenate([area.hessians(w.values) for area, _, w in state.weights])
+        zones = live[dual.zone_group]
+        target_of = dual.target_of[zones]
+        of_areas = [
+            area.hessians(w.values if last is None else area.ahead(w.values, last[target_of[span]]))
+            for area, span, w in state.weights
+        ]
+        blocks = np.concatenate(of_areas) if len(of_areas) > 1 else of_areas[0]
         # Controls that add up to the same total make the blocks singular, as do tight bounds.
-        own = dual.pooled(live, blocks.diagonal(axis1=1, axis2=2))
+        own = dual.pooled(live, blocks[:, dual.pair_of.diagonal()])
         diagonal = np.where(
             dual.is_free, _FIXED, stiffness + (1e-7 if self.has_bounds else 1e-12) * own + 1e-14
         )
-        solve = block_arrow_solver(blocks, diagonal, target_of, dual.is_shared)
+        solve = self._matrix.solver(zones, blocks, diagonal)
         if not self.has_bounds:
             return solve(slope) * ~dual.is_free
 
         def times_hessian(vector: Floats) -> Floats:
             steps = vector[target_of]
-            lost = np.vstack([a.held_back(w, steps[span]) for a, span, w in state.weights])
-            return (
-                dual.pooled(live, np.einsum("zij,zj->zi", blocks, steps) - lost) + diagonal * vector
-            )
+            moved = np.vstack([a.times_hessian(w, steps[span]) for a, span, w in state.weights])
+            return dual.pooled(live, moved) + diagonal * vector
 
         # Bounds tie all of an area's zones together, so the blocks alone only precondition.
         return _conjugate_gradients(times_hessian, solve, slope) * ~dual.is_free
