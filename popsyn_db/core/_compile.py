@@ -15,16 +15,25 @@ from popsyn_db.core._cpp_runtime import load_cpp_runtime
 _KERNEL_MODULES = ("_numerics.scaling_kernel", "_swaps.swap_kernel")
 
 
-def kernel(signature: str | None = None) -> Callable[[Callable[..., Any]], Any]:
+def kernel(
+    signature: str | None = None, *, allocates: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function: on import if it has a signature, else for the kernel that calls it.
 
     A kernel may call only kernels of its own module, as numba judges a cache by that one file.
+    It may make arrays only if it says that it `allocates`: counting the references to arrays is a
+    large part of the time that compiling takes.
     """
     load_cpp_runtime()
     from numba import njit
 
     def compile_(function: Callable[..., Any]) -> Any:
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        options = {
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            "_nrt": allocates,
+        }
         if signature is None:
             return njit(no_cpython_wrapper=True, **options)(function)
         try:

@@ -1,7 +1,6 @@
 """Whether each zone's weights meet its targets and its parents', and if not, why not."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +8,11 @@ from scipy import sparse
 
 from popsyn_db.core._arrays import Bools, Floats, Ints, Totals
 from popsyn_db.core._numerics.entropy.fit import fit_entropy
+from popsyn_db.core._numerics.extremes import column_extremes
+from popsyn_db.core._numerics.nearest_mix import nearest_mix
 from popsyn_db.core._numerics.offsets import without_offsets
 from popsyn_db.core._numerics.parent_shares import Share, join_areas, share_parents
-from popsyn_db.core._problem import Control, Problem, record_units
+from popsyn_db.core._problem import Control, Problem, added_up, record_units
 from popsyn_db.core._result import Reason, Result
 
 # A target is met within this many records, or within this share of fewer than ten households.
@@ -20,8 +21,6 @@ _RECORDS, _SHARE = 0.01, 0.001
 _RELATIVE = 1e-7
 # The most entries of a matrix for which it is worth asking whether the targets can be met at all.
 _LARGEST_MATRIX = 5_000_000
-# That is first asked of the likeliest types alone: this many for each cell.
-_TYPES_A_CELL = (2, 12)
 
 
 def _tolerance(targets: Floats, households: Totals, units: Floats) -> Floats:
@@ -62,7 +61,7 @@ def why_missed(
         if aimed_at is not None:
             explain("method", _misses(aimed_at, result.weights) == 0)
         if result.copies is not None:  # if they meet the targets, then weights could have too
-            explain("iterations", _misses(problem, result.copies.astype(np.float64)) == 0)
+            explain("iterations", _missed(problem, added_up(result.copies, problem.counts)) == 0)
         if unexplained.any():
             explain("iterations", _can_be_met(problem, result, unexplained))
     explain("conflict", unexplained)
@@ -107,8 +106,12 @@ def _misses_of_shares(region: Problem, shares: Iterable[Share]) -> Floats:
 
 def _misses(problem: Problem, weights: Floats) -> Floats:
     """For each zone, in records: the misses beyond tolerance of its targets and its parents'."""
-    reached, units = weights @ problem.counts, record_units([problem])
-    misses = np.zeros(len(problem.totals))
+    return _missed(problem, weights @ problem.counts)
+
+
+def _missed(problem: Problem, reached: Floats) -> Floats:
+    """The `_misses` of any weights that add up to `reached`, which is zones × cells."""
+    misses, units = np.zeros(len(problem.totals)), record_units([problem])
     for control in problem.controls:
         misses += _missed_by(problem, control, _pooled(control, reached[:, control.cells]), units)
     return misses
@@ -135,33 +138,21 @@ def _can_be_met(problem: Problem, result: Result, zones: Bools) -> Bools:
         return _misses(problem, result.weights) < 1
     if is_tied:
         return _least_misses(problem) == 0
-    from scipy.optimize import nnls  # here, because it is slow to load
-
-    units, weights = record_units([problem]), np.zeros(result.weights.shape)
-    targets = np.full((len(zones), cells), np.nan)
+    units, targets = record_units([problem]), np.full((len(zones), cells), np.nan)
     for control in problem.controls:
         targets[:, control.cells] = control.targets
     wanted = np.column_stack([targets / units, problem.totals])
-    adds = np.vstack([problem.counts.toarray().T / units[:, None], np.ones(types)])
-    favoured = result.weights if result.copies is None else result.weights + result.copies
+    adds = np.column_stack([problem.counts.toarray() / units, np.ones(types)])
+    reached = np.zeros(wanted.shape)
     for zone in np.flatnonzero(zones):
-        is_given = ~np.isnan(wanted[zone])
-        # The types that the method favoured often suffice, and a few are much quicker to try.
-        likeliest = np.argsort(-favoured[zone])
-        for tried in (*(likeliest[: few * cells] for few in _TYPES_A_CELL), likeliest):
-            with suppress(RuntimeError):  # it ran out of steps
-                matrix = adds[np.ix_(is_given, tried)]
-                weights[zone, tried], residual = nnls(matrix, wanted[zone, is_given])
-                if residual < _RECORDS * _SHARE:
-                    break
-    return _misses(problem, weights) == 0
+        favoured = result.weights[zone] + (0 if result.copies is None else result.copies[zone])
+        reached[zone] = nearest_mix(adds, wanted[zone], favoured, _RECORDS * _SHARE)
+    return _missed(problem, reached[:, :-1] * units) == 0
 
 
 def _is_out_of_reach(problem: Problem) -> Bools:
     """For each zone, whether one target alone is beyond every mix of the sample's households."""
-    least, most = (
-        ends(axis=0).toarray().ravel() for ends in (problem.counts.min, problem.counts.max)
-    )
+    least, most = column_extremes(problem.counts)
     units, is_beyond = record_units([problem]), np.zeros(len(problem.totals), np.bool_)
     for control in problem.controls:
         households, cells = _pooled(control, problem.totals), control.cells

@@ -230,6 +230,26 @@ def with_only(problem: Problem, controls: Sequence[Control]) -> Problem:
     return replace(problem, profiles=profiles, controls=packed(controls))
 
 
+def sums_by_control(counts: sparse.csr_array, controls: Sequence[Control], worth: Floats) -> Floats:
+    """Controls × types: Σ worth · count over each control's cells. `counts` is types × cells."""
+    types, cells = counts.shape
+    control_of = np.full(cells, len(controls))
+    for number, control in enumerate(controls):
+        control_of[control.cells] = number
+    places = control_of[counts.indices] * types + np.arange(types).repeat(np.diff(counts.indptr))
+    sums = np.bincount(places, counts.data * worth[counts.indices], (len(controls) + 1) * types)
+    return sums.astype(np.float64, copy=False).reshape(-1, types)[:-1]
+
+
+def added_up(copies: Ints, counts: sparse.csr_array) -> Floats:
+    """`copies @ counts`, but quick where a zone has few of the types."""
+    zones, types = copies.shape
+    places = np.flatnonzero(copies != 0)
+    starts = places.searchsorted(np.arange(zones + 1) * types)
+    held = sparse.csr_array((copies.take(places) + 0.0, places % types, starts), copies.shape)
+    return (held @ counts).toarray()
+
+
 def record_units(problems: Sequence[Problem]) -> Floats:
     """For each cell, what one record is worth: 1 in a count, and its mean size in a sum.
 

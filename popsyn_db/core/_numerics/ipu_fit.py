@@ -16,13 +16,15 @@ from popsyn_db.core._numerics.joint_tables import (
 from popsyn_db.core._numerics.measures import chi_square, mean_difference
 from popsyn_db.core._numerics.ratios import ratio
 from popsyn_db.core._numerics.scaling import Stop, scale
-from popsyn_db.core._problem import Problem
+from popsyn_db.core._problem import Problem, added_up
 from popsyn_db.core._result import Result
 
 # The paper's two values of ε: for its small example, and for real zones.
 _SMALL_GAIN, _GAIN = 1e-7, 1e-4
 _SMALL_ENTRIES = 500
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 20, 1000
+# Swaps mend what the weights miss, and do it no better after this many times the iterations.
+_FEWER_BEFORE_SWAPS = 4
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,11 @@ class IpuFit:
     def result(self, copies: Ints | None) -> Result:
         """Measure the draw, or else the weights, by χ² on the person table if there is one."""
         table = self.persons or self.households
-        counted = (self.weights if copies is None else copies) @ table.type_profiles
+        counted = (
+            self.weights @ table.type_profiles
+            if copies is None
+            else added_up(copies, table.type_profiles)
+        )
         chi2, p = chi_square(counted, table.expected)
         return Result(
             weights=self.weights,
@@ -76,7 +82,8 @@ def update_weights(
     tables = [households] if persons is None else [households, persons]
     type_profiles = sparse.hstack([table.type_profiles for table in tables], format="csr")
     targets = np.hstack([table.fitted for table in tables])
-    stop = _stop(problem, type_profiles.nnz)
+    is_swapped = problem.is_drawn and problem.options.integerize in (None, "swaps")
+    stop = _stop(problem, type_profiles.nnz, _FEWER_BEFORE_SWAPS if is_swapped else 1)
     if most_iterations is not None:
         stop = replace(stop, iterations=most_iterations)
     best = scale(type_profiles, targets, start, stop, keep_best=True)
@@ -91,12 +98,12 @@ def update_weights(
     return IpuFit(weights, best.converged, best.iterations, delta, households, persons)
 
 
-def _stop(problem: Problem, entries: int) -> Stop:
+def _stop(problem: Problem, entries: int, fewer: int = 1) -> Stop:
     if entries <= _SMALL_ENTRIES:
         return Stop(_MOST_ITERATIONS, tolerance=1e-9, gain=_SMALL_GAIN)
     # Rounding a few households undoes more than further iterations would gain.
-    limits = np.clip(problem.totals, _FEWEST_ITERATIONS, _MOST_ITERATIONS)
-    return Stop(limits, tolerance=1e-9, gain=_GAIN)
+    limits = np.maximum(problem.totals, _FEWEST_ITERATIONS) // fewer
+    return Stop(limits.clip(max=_MOST_ITERATIONS), tolerance=1e-9, gain=_GAIN)
 
 
 def _corner(weights: Floats, households: JointTable, is_ruled_out: Bools) -> Floats:

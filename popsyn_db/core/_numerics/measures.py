@@ -4,7 +4,7 @@ import numpy as np
 
 from popsyn_db.core._arrays import Bools, Floats, Ints
 from popsyn_db.core._numerics.ratios import ratio
-from popsyn_db.core._problem import Problem
+from popsyn_db.core._problem import Problem, added_up
 from popsyn_db.core._result import Result
 from popsyn_db.core._soundness import require_shape
 
@@ -28,7 +28,7 @@ def measured(
         if control.geography is None and not control.is_sum:
             targets[:, control.cells] = np.nan_to_num(control.targets)
     weighted = weights @ problem.counts
-    chi2, p = chi_square(weighted if copies is None else copies @ problem.counts, targets)
+    chi2, p = chi_square(weighted if copies is None else added_up(copies, problem.counts), targets)
     return Result(
         weights=weights,
         copies=copies,

@@ -8,6 +8,7 @@ same, and is as easy to fit as any other sum.
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from popsyn_db.core._arrays import Bools, Floats
 from popsyn_db.core._problem import Control, Problem
@@ -21,6 +22,9 @@ def without_offsets(problem: Problem) -> Problem:
     if not any(control.is_sum for control in problem.controls):
         return problem
     profiles, controls = problem.profiles.astype(np.float64).tocsc(), []
+    in_use = problem.type_profiles.sum(axis=0) > 0
+    ranked = sorted(problem.controls, key=lambda control: -control.importance)
+    counting = [(c, profiles[:, c.cells][in_use]) for c in ranked if not c.is_sum]
     for control in problem.controls:
         targets = control.targets.astype(np.float64)
         for place in range(targets.shape[1] if control.is_sum else 0):
@@ -30,7 +34,7 @@ def without_offsets(problem: Problem) -> Problem:
                 continue
             adds = np.zeros(profiles.shape[0], np.bool_)
             adds[profiles.indices[entries]] = True
-            records = _number_of(adds, control, problem)
+            records = _number_of(adds, in_use, control, counting, problem)
             if records is not None:
                 values -= offset
                 targets[:, place] -= offset * records
@@ -49,21 +53,24 @@ def offset_of(values: Floats) -> float:
     return float(values[abs(values).argmin()]) if is_far else 0.0
 
 
-def _number_of(chosen: Bools, control: Control, problem: Problem) -> Floats | None:
+def _number_of(
+    chosen: Bools,
+    in_use: Bools,
+    control: Control,
+    counting: list[tuple[Control, sparse.csc_array]],
+    problem: Problem,
+) -> Floats | None:
     """Count the records of the chosen profiles in each of the control's geographies.
 
     The count comes from the zones' totals or from another control. None if neither gives it.
+    `counting` has the controls of counts, each with its cells of the profiles that are `in_use`.
     """
     zones = np.arange(len(problem.totals))
     ours = zones if control.geography is None else control.geography
-    in_use = problem.type_profiles.sum(axis=0) > 0
     if (chosen == ~problem.is_person)[in_use].all():
         return np.bincount(ours, problem.totals, len(control.targets)).astype(np.float64)
-    for other in sorted(problem.controls, key=lambda other: -other.importance):
-        if other.is_sum:
-            continue
-        counts = problem.profiles[:, other.cells][in_use]
-        is_inside = ~chosen[in_use] @ counts == 0
+    for other, counts in counting:
+        is_inside = counts.T @ ~chosen[in_use] == 0
         theirs = zones if other.geography is None else other.geography
         parent = np.zeros(len(other.targets), np.int64)
         parent[theirs] = ours

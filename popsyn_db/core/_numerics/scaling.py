@@ -11,6 +11,8 @@ from popsyn_db.core._result import Fit
 
 # What a marginal of 0 becomes while fitting (Ye et al. 2009), so that no sum is ever 0.
 ZERO_MARGINAL = 0.01
+# The zones that are fitted side by side. 32 of 2,000 weights fit in a core's second-level cache.
+_LANES = 32
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,9 @@ def scale(
     columns = sparse.csc_array(matrix, dtype=np.float64, copy=True)
     columns.sum_duplicates()
     columns.eliminate_zeros()
-    zones = len(targets)
-    weights = np.empty((zones, columns.shape[0]))
+    zones, (size, width) = len(targets), columns.shape
+    lanes = min(zones, _LANES)
+    weights = np.empty((zones, size))
     weights[:] = start
     scaled = Fit(weights, np.zeros(zones, np.int64), np.zeros(zones, np.bool_))
     scale_zones(
@@ -62,6 +65,8 @@ def scale(
         keep_best,
         scaled.iterations,
         scaled.converged,
+        *(np.zeros((rows, lanes)) for rows in (size, size if keep_best else 0, width, 7)),
+        np.full(lanes, -1, np.int64),
     )
     return scaled
 

@@ -12,11 +12,10 @@ import numpy as np
 from popsyn_db.core._arrays import Bools, Floats, Ints
 from popsyn_db.core._compile import kernel
 
-# 32 lanes of 2,000 weights fit in a core's second-level cache.
-_LANES = 32
 # Conflicting targets drive some weights to nothing. Stopping them here keeps every ratio finite
 # and the arithmetic clear of subnormal numbers, which are slow.
 _LEAST = 1e-100
+_I, _TABLE = "i8[::1]", "f8[:, ::1]"
 
 
 @kernel()
@@ -70,7 +69,8 @@ def _measure(
 
 
 @kernel(
-    "void(i8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], i8[::1], f8, f8, b1, i8[::1], b1[::1])"
+    f"void({_I}, {_I}, f8[::1], {_TABLE}, {_TABLE}, {_I}, f8, f8, b1, {_I}, b1[::1], "
+    f"{_TABLE}, {_TABLE}, {_TABLE}, {_TABLE}, {_I})"
 )
 def scale_zones(
     starts: Ints,
@@ -84,16 +84,19 @@ def scale_zones(
     keep_best: bool,
     iterations: Ints,
     converged: Bools,
+    w: Floats,
+    best: Floats,
+    aims: Floats,
+    work: Floats,
+    zone_in: Ints,
 ) -> None:
-    """Fill `weights`, `iterations` and `converged`. The first three arguments are d, as CSC."""
+    """Fill `weights`, `iterations` and `converged`. The first three arguments are d, as CSC.
+
+    The last five have a column for each lane. `zone_in` starts as −1, and the others as 0.
+    """
     zones, size = weights.shape
-    lanes = min(zones, _LANES)
-    w, best = np.zeros((size, lanes)), np.zeros((size, lanes))
-    aims, work = np.zeros((targets.shape[1], lanes)), np.zeros((7, lanes))
+    lanes = len(zone_in)
     delta, worst, previous, lowest, is_best = work[1], work[2], work[4], work[5], work[6]
-    zone_in = np.empty(lanes, np.int64)
-    for lane in range(lanes):
-        zone_in[lane] = -1
     loaded = finished = 0
     while finished < zones:
         _sweep(starts, rows, values, aims, w, work[0])

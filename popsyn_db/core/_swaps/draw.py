@@ -4,7 +4,8 @@ import numpy as np
 
 from popsyn_db.core._arrays import Floats, Ints
 from popsyn_db.core._numerics.bounds import bring_within
-from popsyn_db.core._problem import Bounds, Problem
+from popsyn_db.core._numerics.ratios import ratio
+from popsyn_db.core._problem import Bounds, Problem, added_up
 from popsyn_db.core._swaps.swapper import Draft, Swapper
 from popsyn_db.core._swaps.systematic import systematic_sample
 from popsyn_db.core._swaps.target_cells import TargetCells, target_cells
@@ -12,6 +13,7 @@ from popsyn_db.core._swaps.target_cells import TargetCells, target_cells
 # This share of a type's appeal comes from the sample, so that a type which the fit all but
 # dropped can still be the one that makes a zone exact.
 _FROM_PRIOR = 0.02
+_LEAST_KEPT = 1e-16
 # A cell with a target of 0 is closed unless the fit, in a conflict, put this much in it.
 _OPENS_A_CELL = 0.05
 # A zone aims at its fitted part of a parent's cells if it has this share of the households still
@@ -34,17 +36,21 @@ def draw(
     if problem.bounds is not None:
         bring_within(copies, weights, problem.bounds, rng)
     cells = target_cells(problem, copies, rng) if problem.totals.any() else None
-    if cells is not None:
-        zones = _Zones(problem, weights, copies, cells, rng)
-        zones.draw_zones(aim_at_fit)
+    if cells is None:
+        return copies
+    zones = _Zones(problem, weights, copies, cells, aim_at_fit, rng)
+    if cells.is_parent.any():
+        zones.draw_under_parents()
         for _ in range(_POLISHES):
             if not zones.polish_parents():
                 break
-    return copies
+    else:
+        zones.draw_apart()
+    return zones.copies()
 
 
 class _Zones:
-    """The swaps of all zones of a problem. They change `copies` in place, in `_keep` alone."""
+    """The swaps of all zones of a problem."""
 
     def __init__(
         self,
@@ -52,29 +58,56 @@ class _Zones:
         weights: Floats,
         copies: Ints,
         cells: TargetCells,
+        aim_at_fit: bool,
         rng: np.random.Generator,
     ) -> None:
-        self._totals, self._weights, self._copies = problem.totals, weights, copies
-        self._cells, self._rng = cells, rng
-        self._fitted, self._drawn = weights @ cells.counts, copies @ cells.counts
-        self._from_prior = _FROM_PRIOR * problem.prior / problem.prior.sum()
-        shares = weights.sum(axis=0) / weights.sum() + self._from_prior
+        self._totals, self._cells, self._types = problem.totals, cells, len(problem.prior)
+        self._aim_at_fit = aim_at_fit
+        self._held = _shuffled_households(copies, rng)
+        self._fitted = weights @ cells.counts
+        self._drawn = added_up(copies, cells.counts)
+        from_prior = _FROM_PRIOR * problem.prior / problem.prior.sum()
+        shares = weights.sum(axis=0) / weights.sum() + from_prior
         used = copies.sum(axis=0)
         bounds = problem.bounds or Bounds(np.zeros(len(used)), np.full(len(used), np.inf))
-        self._room = bounds.upper - used
-        self._swapper = Swapper(
-            cells, shares / shares.sum(), (self._room, used - bounds.lower), rng
-        )
+        limits = bounds.upper - used, used - bounds.lower
+        self._swapper = Swapper(cells, shares / shares.sum(), limits, self._totals.max(), rng)
         # A less important 0 stays open, at its cost, since it may have to give way.
         may_close = ~cells.is_sum & (cells.importance == cells.importance.max())
         is_closed = (
             may_close & (cells.targets[cells.target_of] == 0) & (self._fitted < _OPENS_A_CELL)
         )
-        self._is_open = is_closed.astype(np.float32) @ cells.counts.T.astype(np.float32) == 0
+        appeal = np.outer(self._totals, from_prior)
+        if aim_at_fit:
+            # The further that such a fit pushed a type down, the more error a copy of it adds.
+            kept = (_FROM_PRIOR * ratio(weights, appeal)).clip(_LEAST_KEPT, 1)
+            appeal *= np.sqrt(np.sqrt(np.sqrt(kept)))
+        appeal += weights
+        appeal *= is_closed.astype(np.float32) @ cells.counts.T.astype(np.float32) == 0
+        held = np.split(self._held, self._totals.cumsum()[:-1])
+        self._drafts = [*map(Draft, appeal, held, self._drawn)]
         by_size = np.argsort(self._totals, kind="stable")
-        self._by_size = by_size[self._totals[by_size] > 0]
+        self._by_size = by_size[self._totals[by_size] > 0].tolist()
 
-    def draw_zones(self, aim_at_fit: bool) -> None:
+    def copies(self) -> Ints:
+        """Count the households as zones × types."""
+        zones = len(self._totals)
+        places = np.repeat(np.arange(zones) * self._types, self._totals) + self._held
+        return np.bincount(places, minlength=zones * self._types).reshape(zones, -1)
+
+    def draw_apart(self) -> None:
+        """Swap in each zone that misses its targets, where no zone has a parent."""
+        cells = self._cells
+        targets = cells.targets[cells.target_of]
+        firsts = np.where(
+            np.isnan(targets), self._drawn, self._fitted if self._aim_at_fit else targets
+        )
+        errors = np.nansum(cells.importance * abs(self._drawn - targets), axis=1)
+        for zone in np.flatnonzero((errors > cells.least_error) & (self._totals > 0)).tolist():
+            self._swapper.approach(self._drafts[zone], firsts[zone])
+            self._swapper.finish(self._drafts[zone], targets[zone], cells.least_error[zone])
+
+    def draw_under_parents(self) -> None:
         """Swap in each zone, from the smallest to the largest, which best makes up for the rest.
 
         A zone aims at its fitted part of a parent's cell, plus its share of what the zones before
@@ -90,29 +123,25 @@ class _Zones:
             aim = np.where(share >= _LARGE_SHARE, fitted, drawn) + share * left_over[own]
             # A part of a parent's target is only a guess, and not worth a miss in the zone's own.
             whole = np.where(share == 1, np.where(cells.is_sum, aim, aim.round()), np.nan)
-            if cells.is_parent.any() or self._error(zone, whole) > cells.least_error[zone]:
-                first = aim - share * unfitted[own] if aim_at_fit else aim
-                draft = self._draft_of(zone)
-                self._swapper.approach(draft, np.where(np.isnan(first), drawn, first))
-                self._swapper.finish(draft, whole, cells.least_error[zone])
-                self._keep(zone, draft)
-            left_over[own] += fitted - self._drawn[zone]
+            first = aim - share * unfitted[own] if self._aim_at_fit else aim
+            self._swapper.approach(self._drafts[zone], np.where(np.isnan(first), drawn, first))
+            self._swapper.finish(self._drafts[zone], whole, cells.least_error[zone])
+            left_over[own] += fitted - drawn
             households[own] -= self._totals[zone]
 
     def polish_parents(self) -> bool:
         """Let each zone mend what is left in its parents' cells. Says whether any zone changed."""
         cells, has_changed = self._cells, False
-        if not cells.is_parent.any():
-            return False
         short = cells.targets - self._pooled(self._drawn)
         for zone in self._by_size[::-1]:
             own, before = cells.target_of[zone], self._drawn[zone].copy()
             if (abs(short[own][cells.is_parent]) > 1e-3).any():
-                draft = self._draft_of(zone)
-                self._swapper.finish(draft, before + short[own], cells.least_error[zone])
-                self._keep(zone, draft)
-                short[own] += before - self._drawn[zone]
-                has_changed |= not np.allclose(before, self._drawn[zone], rtol=0, atol=1e-6)
+                self._swapper.finish(
+                    self._drafts[zone], before + short[own], cells.least_error[zone]
+                )
+                change = self._drawn[zone] - before
+                short[own] -= change
+                has_changed |= abs(change).max() > 1e-6
         return has_changed
 
     def _pooled(self, values: Floats) -> Floats:
@@ -120,17 +149,11 @@ class _Zones:
         sums = np.bincount(self._cells.target_of.ravel(), values.ravel(), len(self._cells.targets))
         return sums.astype(np.float64)
 
-    def _error(self, zone: int, aim: Floats) -> float:
-        misses = self._cells.importance * abs(self._drawn[zone] - aim)
-        return misses.sum(where=misses > 0)
 
-    def _draft_of(self, zone: int) -> Draft:
-        """List the zone's households one by one, with the types that may be swapped in."""
-        types = self._copies[zone].nonzero()[0]
-        held = types.repeat(self._copies[zone, types])
-        self._rng.shuffle(held)
-        appeal = self._weights[zone] + self._totals[zone] * self._from_prior
-        return Draft(held, self._drawn[zone], appeal * (self._is_open[zone] & (self._room > 0)))
-
-    def _keep(self, zone: int, draft: Draft) -> None:
-        self._copies[zone] = np.bincount(draft.held, minlength=self._copies.shape[1])
+def _shuffled_households(copies: Ints, rng: np.random.Generator) -> Ints:
+    """List the type of each household, zone after zone, and in random order within each."""
+    places = np.flatnonzero(copies != 0)
+    zones, held = np.divmod(places.repeat(copies.take(places)), copies.shape[1])
+    for one in np.split(held, copies.sum(axis=1).cumsum()[:-1]):
+        rng.shuffle(one)
+    return held

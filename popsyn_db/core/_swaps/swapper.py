@@ -1,47 +1,69 @@
 """Swapping the households of one zone at a time, from tables that a unit's zones share."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from popsyn_db.core._arrays import Bools, Floats, Ints
-from popsyn_db.core._swaps.swap_kernel import Limits, approach, finish
+from popsyn_db.core._numerics.extremes import column_extremes
+from popsyn_db.core._swaps.swap_kernel import SHORTLIST, Limits, approach, finish
 from popsyn_db.core._swaps.target_cells import TargetCells
 from popsyn_db.core._swaps.whitening import whiten
 
 # Scores are in single precision, so the search compresses a wider range of importance to this.
 _WIDEST_RANGE = 1e3
+# Rows of exactly 1,024 bytes would all compete for the same few lines of a processor's cache.
+_TABLE_WIDTH = SHORTLIST + 16
 
 
-@dataclass(frozen=True)
-class Draft:
+class Draft(NamedTuple):
     """A zone's households. Swaps change `held` and `drawn` in place.
 
     Attributes:
+        appeal: For each type, its relative chance of being swapped in. 0 bars it.
         held: The type of each household, in random order.
         drawn: What they add up to in each cell.
-        appeal: For each type, its relative chance of being swapped in. 0 bars it.
     """
 
+    appeal: Floats
     held: Ints
     drawn: Floats
-    appeal: Floats
 
 
 class Swapper:
     """Prepares the arrays that the compiled searches need, once for all zones, and calls them."""
 
     def __init__(
-        self, cells: TargetCells, shares: Floats, limits: Limits, rng: np.random.Generator
+        self,
+        cells: TargetCells,
+        shares: Floats,
+        limits: Limits,
+        largest: int,
+        rng: np.random.Generator,
     ) -> None:
-        """`shares` is each type's share of the unit's households. Swaps keep `limits` current."""
-        self._limits = limits
+        """Prepare for zones of up to `largest` households.
+
+        `shares` is each type's share of the unit's households. Swaps keep `limits` current.
+        """
         counts, importance = cells.counts, cells.importance
-        self._rows = counts.indptr.astype(np.int64), counts.indices.astype(np.int64), counts.data
+        types, width = counts.shape
+        self._for_both = (
+            (counts.indptr.astype(np.uint32), counts.indices.astype(np.uint32), counts.data),
+            limits,
+            (np.empty(SHORTLIST, np.uint32), np.empty(SHORTLIST), np.empty(types)),
+            (np.empty((width, _TABLE_WIDTH), np.float32), *np.empty((2, SHORTLIST), np.float32)),
+            np.zeros(types, np.int64),
+            np.array([rng.integers(2**62), 0], np.int64),
+        )
         self._metric = tuple(whiten(counts, shares, np.lexsort((-importance, cells.is_parent))))
-        self._hashes = _hash_types(counts, shares, cells.is_sum, rng)
-        self._state = rng.integers(2**62, size=1)
+        least, most = column_extremes(counts)
+        self._for_finish = (
+            _hash_types(counts, shares, cells.is_sum, rng),
+            np.column_stack([-most.clip(min=0), -least.clip(max=0)]),
+            np.empty((_patience(largest), 2), np.int64),
+            np.empty(width),
+        )
         self._importance = importance
         self._guide = importance / importance.min()
         while self._guide.max() > _WIDEST_RANGE:
@@ -49,39 +71,20 @@ class Swapper:
 
     def approach(self, draft: Draft, aim: Floats) -> None:
         """Come near the aim in every cell, hard directions first, with no regard to importance."""
-        residual, effort = draft.drawn - aim, 100 + 20 * len(draft.held)
-        approach(
-            self._rows,
-            self._metric,
-            self._limits,
-            draft.appeal,
-            draft.held,
-            residual,
-            effort,
-            self._state,
-        )
-        draft.drawn[:] = aim + residual
+        approach(*self._for_both, *draft, draft.drawn - aim, self._metric)
 
     def finish(self, draft: Draft, aim: Floats, enough: float) -> None:
         """Lower the importance-weighted absolute error. An aim of NaN leaves its cell free."""
-        counted, size = ~np.isnan(aim), len(draft.held)
-        aim = np.where(counted, aim, 0.0)
-        # Rounded, so that the float error of a fractional aim before cannot pass for a miss.
-        residual = (draft.drawn - aim).round(9)
-        finish(
-            self._rows,
-            self._hashes,
-            self._limits,
-            draft.appeal,
-            draft.held,
-            residual,
-            self._importance * counted,
-            self._guide * counted,
-            enough,
-            min(100 + 6 * size, 2000 + size),
-            self._state,
-        )
-        draft.drawn[:] = aim + residual
+        residual, costs, guide = draft.drawn - aim, self._importance, self._guide
+        if (is_free := np.isnan(aim)).any():
+            residual[is_free], costs, guide = 0, costs * ~is_free, guide * ~is_free
+        patience = _patience(len(draft.held))
+        finish(*self._for_both, *draft, residual, *self._for_finish, costs, guide, enough, patience)
+
+
+def _patience(households: int) -> int:
+    """The passes without a better state after which a zone's search gives up."""
+    return min(600 + 6 * households, 2000 + households)
 
 
 def _hash_types(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popsyn_db.core._arrays import Floats, Ints
-from popsyn_db.core._problem import Problem
+from popsyn_db.core._problem import Problem, sums_by_control
 
 
 def systematic_sample(problem: Problem, weights: Floats, rng: np.random.Generator) -> Ints:
@@ -15,21 +15,25 @@ def systematic_sample(problem: Problem, weights: Floats, rng: np.random.Generato
     order = _alike_together(problem)
     populated = np.flatnonzero(problem.totals)
     offsets = (rng.permutation(len(populated)) + rng.random()) / max(len(populated), 1)
-    copies = np.zeros(weights.shape, np.int64)
-    for zone, offset in zip(populated, offsets, strict=True):
-        total = problem.totals[zone]
-        ends = weights[zone].take(order).cumsum()
-        points = (np.arange(total) + offset) * (ends[-1] / total)
-        places = ends.searchsorted(np.minimum(points, np.nextafter(ends[-1], 0)), "right")
-        copies[zone] = np.bincount(order[places], minlength=len(order))
-    return copies
+    totals, types = problem.totals[populated], len(order)
+    # All zones go on one line, on which each is as long as its households are many.
+    ends = weights[populated].take(order, axis=1).cumsum(axis=1)
+    ends /= ends[:, -1:].copy()
+    ends *= totals[:, None]
+    ends += (totals.cumsum() - totals)[:, None]
+    points = np.arange(totals.sum()) + offsets.clip(max=1 - 1e-6).repeat(totals)
+    rows, places = np.divmod(ends.ravel().searchsorted(points, "right"), types)
+    taken = populated[rows] * types + order[places]
+    return np.bincount(taken, minlength=weights.size).reshape(weights.shape)
 
 
 def _alike_together(problem: Problem) -> Ints:
     """Order the types by household cells, then by persons, so that each group keeps its sum."""
     ranked = sorted(problem.controls, key=lambda c: (c.of == "persons", c.is_sum, -c.importance))
-    counts = problem.counts.tocsc()
-    keys = [counts[:, c.cells] @ np.arange(1.0, c.targets.shape[1] + 1) for c in ranked]
+    places = np.zeros(problem.counts.shape[1])
+    for control in ranked:
+        places[control.cells] = np.arange(1.0, control.targets.shape[1] + 1)
+    keys = list(sums_by_control(problem.counts, ranked, places))
     household_keys = sum(c.of == "households" and not c.is_sum for c in ranked)
     keys.insert(household_keys, problem.type_profiles @ problem.is_person.astype(np.float64))
     return np.lexsort(keys[::-1])

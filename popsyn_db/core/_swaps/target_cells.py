@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db.core._arrays import Bools, Floats, Ints
-from popsyn_db.core._problem import Control, Problem, record_units
+from popsyn_db.core._numerics.extremes import column_extremes
+from popsyn_db.core._problem import Control, Problem, added_up, record_units, sums_by_control
 from popsyn_db.core._swaps.whole_targets import whole_targets
 
 # A sum is met when it is within this share of a typical record's value.
@@ -45,12 +46,12 @@ def target_cells(problem: Problem, copies: Ints, rng: np.random.Generator) -> Ta
     importance = np.repeat([float(control.importance) for control in controls], widths)
     is_sum = np.repeat([control.is_sum for control in controls], widths)
     is_parent = np.repeat([control.geography is not None for control in controls], widths)
-    kept = (counts.max(axis=0).toarray() != counts.min(axis=0).toarray()).ravel() & (importance > 0)
+    kept = np.not_equal(*column_extremes(counts)) & (importance > 0)
     if not kept.any():
         return None
 
     unit = record_units([problem])
-    tables = whole_targets(problem, copies @ counts, rng)
+    tables = whole_targets(problem, added_up(copies, counts), rng)
     target_of, first = [], 0
     for control, table in zip(controls, tables, strict=True):
         table /= unit[control.cells]
@@ -77,10 +78,9 @@ def _least_error(problem: Problem, tables: list[Floats], kept: Bools) -> Floats:
     It arises mostly where the sample has no record for a cell, whose target must go elsewhere.
     """
     alike: dict[bytes, list[tuple[Control, Floats]]] = {}
-    for control, table in zip(problem.controls, tables, strict=True):
+    counted = sums_by_control(problem.counts, problem.controls, kept.astype(np.float64))
+    for control, table, records in zip(problem.controls, tables, counted, strict=True):
         if control.geography is None and not control.is_sum:
-            cells = np.arange(len(kept))[control.cells][kept[control.cells]]
-            records = problem.counts[:, cells].sum(axis=1).astype(np.float64)
             total = table[:, kept[control.cells]].sum(axis=1)
             alike.setdefault(records.tobytes(), []).append((control, total))
     one_each = np.ones(len(problem.prior)).tobytes()

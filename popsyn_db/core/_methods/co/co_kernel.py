@@ -19,7 +19,8 @@ _HOPELESS = 20.0
 
 @kernel(
     f"i8(Tuple(({_I}, {_I}, {_F})), Tuple(({_I}, {_TABLE}, {_TABLE}, {_F})), "
-    f"{_I}, {_F}, {_F}, f8, f8, i8, npy_rng)"
+    f"{_I}, {_F}, {_F}, f8, f8, i8, npy_rng)",
+    allocates=True,
 )
 def swap(
     rows: Rows,

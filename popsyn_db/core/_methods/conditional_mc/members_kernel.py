@@ -9,7 +9,10 @@ from popsyn_db.core._compile import kernel
 _LEAST = 1e-6
 
 
-@kernel("int64[::1](int64[::1], int64[::1], float64[::1], int64[::1], int64[::1], float64[::1])")
+@kernel(
+    "int64[::1](int64[::1], int64[::1], float64[::1], int64[::1], int64[::1], float64[::1])",
+    allocates=True,
+)
 def fill_vacancies(
     places: Ints, starts: Ints, shares: Floats, firsts: Ints, cells: Ints, uniforms: Floats
 ) -> Ints:

@@ -8,7 +8,10 @@ from popsyn_db.core._compile import kernel
 _TABLE = "i8[:, ::1]"
 
 
-@kernel(f"void(UniTuple({_TABLE}, 3), f8[:, ::1], b1[::1], i8[::1], i8, {_TABLE}, npy_rng)")
+@kernel(
+    f"void(UniTuple({_TABLE}, 3), f8[:, ::1], b1[::1], i8[::1], i8, {_TABLE}, npy_rng)",
+    allocates=True,
+)
 def walk(
     lines: tuple[Ints, Ints, Ints],
     weights: Floats,

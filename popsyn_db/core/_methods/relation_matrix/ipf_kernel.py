@@ -36,7 +36,10 @@ def _log_factor(members: Floats, counted: Floats, target: float) -> float:
     return log_r
 
 
-@kernel(f"void({_I}, {_I}, f8[::1], u8[::1], {_TABLE}, {_TABLE}, {_I}, f8, f8, {_I}, b1[::1])")
+@kernel(
+    f"void({_I}, {_I}, f8[::1], u8[::1], {_TABLE}, {_TABLE}, {_I}, f8, f8, {_I}, b1[::1])",
+    allocates=True,
+)
 def fit_zones(
     first_group: Ints,
     first_entry: Ints,
