@@ -153,7 +153,7 @@ class _Zones:
 def _shuffled_households(copies: Ints, rng: np.random.Generator) -> Ints:
     """List the type of each household, zone after zone, and in random order within each."""
     places = np.flatnonzero(copies != 0)
-    zones, held = np.divmod(places.repeat(copies.take(places)), copies.shape[1])
+    held = (places % copies.shape[1]).repeat(copies.take(places))
     for one in np.split(held, copies.sum(axis=1).cumsum()[:-1]):
         rng.shuffle(one)
     return held

@@ -354,7 +354,7 @@ def finish(
         if chosen < 0:
             failed_at[out] = state[1]
             continue
-        at, into = slot, np.int64(listed[chosen])
+        at, into = slot, int(np.int64(listed[chosen]))
         odds[chosen] *= room[into] >= 1
         for _ in range(2):  # this swap, and then one that clears what it leaves
             if into < 0 or (room[into] < 1) | (spare[held[at]] < 1):

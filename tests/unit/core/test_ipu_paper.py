@@ -39,5 +39,5 @@ def test_a_type_starts_at_its_number_of_households():
 def test_a_small_zone_iterates_until_delta_stops_changing():
     problem = town(1, [20, 40, 60])
     ours, papers = solve(problem, "ipu"), solve(problem, "ipu-paper")
-    assert ours.iterations[0] == 20 and not ours.finished[0]
+    assert ours.iterations[0] == 20 / 4 and not ours.finished[0]
     assert papers.iterations[0] > 20 and papers.finished[0]

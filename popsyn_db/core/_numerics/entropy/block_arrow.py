@@ -152,6 +152,7 @@ def _assembled(blocks: list[Floats], slots: Ints, diagonal: Floats) -> Solver:
                 diagonal
             )
             return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
-        dense = np.bincount(rows * size + columns, np.ravel(blocks), size**2).reshape(size, size)
+        sums = np.bincount(rows * size + columns, np.ravel(blocks), size**2)
+        dense = sums.astype(np.float64, copy=False).reshape(size, size)
     factor = _cholesky(dense.copy, diagonal)
     return lambda right: _backward(factor, _forward(factor, right))
