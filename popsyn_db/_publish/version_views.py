@@ -4,10 +4,12 @@ from typing import Any
 
 from psycopg import sql
 
+from popsyn_db._facts.sample import Sample
 from popsyn_db._facts.verdict import FAR
 from popsyn_db._project.model import BOUNDARIES_KEY
 from popsyn_db._publish.layers import create_layered
 from popsyn_db._publish.views import View, measures_view, views_of
+from popsyn_db._store.attribute_codes import create_attributes_view
 from popsyn_db._store.queries import Connection, comment_on, execute, query, table
 from popsyn_db._store.version_tables import tables_of, view_name, view_of
 from popsyn_db._store.view_columns import Field
@@ -27,6 +29,10 @@ def create_views(conn: Connection, version: int) -> None:
     fit, validation = (view_of(version, name) for name in ("fit", "validation"))
     _create(conn, view_name(version, "measures"), measures_view(fit, validation))
     _create_copies_view(conn, version_row)
+    [stored] = execute(conn, "sample.get", id=version_row.sample)
+    sample = Sample.from_row(stored)
+    columns = sample.columns["households"] if version_row.is_drawn else ()
+    create_attributes_view(conn, version, sample.table("households"), columns)
     execute(conn, "runs.set_views", version=version, views=[*views, "measures"])
 
 

@@ -17,6 +17,7 @@ Kind = Literal["reader", "worker"]
 PASSWORD_VARIABLE = "POPSYN_ROLE_PASSWORD"
 
 _VIEWS_PER_GRANT = 50
+_WORKERS_VIEWS = ("attributes", "fit", "zones", "validation", "copies")
 
 
 def become_owner(conn: Connection) -> None:
@@ -91,7 +92,7 @@ def grant_on_version(conn: Connection, version: int) -> None:
     """Let the workers read the version's plan, write its results and judge them."""
     tables = tables_of(version)
     needed = [table for name, table in tables.items() if not name.startswith("validation")]
-    needed += [view_of(version, name) for name in ("fit", "zones", "validation", "copies")]
+    needed += [view_of(version, name) for name in _WORKERS_VIEWS]
     listed = {
         "tables": sql.SQL(", ").join(needed),
         "results": sql.SQL(", ").join(map(tables.get, RESULTS)),

@@ -5,9 +5,11 @@ from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._facts.profiles import list_matrix, read_profiles
+from popsyn_db._store.attribute_codes import read_attributes
 from popsyn_db._store.queries import Connection, execute, query, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db.core._arrays import Floats, Ints
@@ -27,6 +29,7 @@ class TypeRecords:
     weights: Floats
     persons: Ints  # how many each household has
     bounds: Bounds | None
+    attributes: NDArray[np.uint8] | None = None  # households × columns, as codes, for a draw
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,10 @@ def _read_area(
     span = slice(cells[0].cell - 1, cells[-1].cell)
     borrowed = np.array([row.borrowed for row in types], np.bool_)
     records = _type_records(types, version_row.is_drawn)
+    if version_row.is_drawn:
+        records = replace(
+            records, attributes=read_attributes(conn, version_row.id, records.numbers)
+        )
     persons = None
     if METHODS[version_row.method].draws_members and not residents:
         held = scalar(conn, "work.person_profiles", area=index, **tables_of(version_row.id))

@@ -11,6 +11,7 @@ from popsyn_db.core._arrays import Floats, Ints
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._numerics.bounds import expected_within
 from popsyn_db.core._numerics.expansion import expand, ranges
+from popsyn_db.core._numerics.trades import trade_records
 from popsyn_db.core._problem import Problem
 from popsyn_db.core._result import Result
 
@@ -79,7 +80,12 @@ def _households(unit: Unit, result: Result) -> tuple[Ints, Ints]:
         weights = expected_within(
             result.copies.sum(axis=0), records.starts, weights, records.bounds
         )
-    return expand(result.copies, records.starts, weights, unit.rng)
+    placed = expand(result.copies, records.starts, weights, unit.rng)
+    if records.attributes is None:
+        return placed
+    return trade_records(
+        unit.problem, result.weights, placed, records.starts, weights, records.attributes, unit.rng
+    )
 
 
 def _reached(problem: Problem, result: Result, zone: Ints, sizes: Ints) -> Floats:

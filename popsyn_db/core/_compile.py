@@ -12,7 +12,7 @@ from typing import Any
 from popsyn_db.core._cpp_runtime import load_cpp_runtime
 
 # The default methods' kernels, which a worker loads before its first job.
-_KERNEL_MODULES = ("_numerics.scaling_kernel", "_swaps.swap_kernel")
+_KERNEL_MODULES = ("_swaps.swap_kernel", "_numerics.scaling_kernel", "_numerics.trade_kernel")
 
 
 def kernel(
