@@ -3,8 +3,8 @@
 import hashlib
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from popsyn_db.core._cpp_runtime import load_cpp_runtime
 
 # The default methods' kernels, which a worker loads before its first job.
 _KERNEL_MODULES = ("_swaps.swap_kernel", "_numerics.scaling_kernel", "_numerics.trade_kernel")
+_LONGEST_WAIT = 30  # seconds, for another process that is compiling a module
 
 
 def kernel(
@@ -46,14 +47,49 @@ def kernel(
 
 
 def warm_up() -> None:
-    """Load the default methods' kernels from numba's cache, or compile them."""
-    for module in _KERNEL_MODULES:
-        import_module(f"popsyn_db.core.{module}")
-        if not _looks_cached(module):
-            # numba keeps an index if the source has a new date but the same text.
-            with suppress(OSError):
-                for index in _indexes(module):
-                    index.touch()
+    """Load the default methods' kernels from numba's cache, or compile them.
+
+    Workers that start together share the compiling: each first takes the modules that no other
+    has taken, and then waits for the rest.
+    """
+    left = list(_KERNEL_MODULES)
+    for seconds in (0, _LONGEST_WAIT):
+        for module in left.copy():
+            with _turn_at(module, seconds) as is_ours:
+                if is_ours or seconds:
+                    _load(module)
+                    left.remove(module)
+
+
+def _load(module: str) -> None:
+    import_module(f"popsyn_db.core.{module}")
+    if not _looks_cached(module):
+        # numba keeps an index if the source has a new date but the same text.
+        with suppress(OSError):
+            for index in _indexes(module):
+                index.touch()
+
+
+@contextmanager
+def _turn_at(module: str, seconds: float) -> Iterator[bool]:
+    """Keep other processes from compiling the module. Gives False if one still is, after a wait."""
+    if _looks_cached(module):
+        yield True
+        return
+    from filelock import FileLock, Timeout
+
+    source, is_ours = _source(module), True
+    with ExitStack() as held:
+        for folder in _cache_folders(source.parent):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(FileLock(folder / f"{source.stem}.lock", timeout=seconds))
+            except Timeout:
+                is_ours = False
+            except (OSError, NotImplementedError):  # it cannot be written, or has no locks
+                continue
+            break
+        yield is_ours
 
 
 def is_compiled() -> bool:

@@ -14,6 +14,8 @@ depends on the one before, so numpy cannot batch them. The words used here:
     failed_at   for each type, that count when a pass last found no swap for it
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -317,7 +319,7 @@ def finish(
                 )
             if stalls % _STALLS_A_SHORTLIST == 0:
                 for type_ in range(len(reach)):
-                    reach[type_] = np.sqrt(appeal[type_]) * (room[type_] > 0)
+                    reach[type_] = math.sqrt(appeal[type_]) * (room[type_] > 0)
                 count = _shortlist(shortlist, appeal, state)
                 _tabulate(rows, listed, count, table)
                 spent += 30

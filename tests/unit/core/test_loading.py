@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+from popsyn_db.core import _compile
 from popsyn_db.core._compile import is_compiled, warm_up
 
 
@@ -27,3 +28,15 @@ def test_the_cache_is_warm_after_warming_up_and_cold_in_a_new_folder(tmp_path, m
     assert is_compiled()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert not is_compiled()
+
+
+def test_a_module_that_another_process_is_compiling_is_left_for_last(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(_compile, "_LONGEST_WAIT", 0.01)
+    first, *others = _compile._KERNEL_MODULES
+    loaded = []
+    monkeypatch.setattr(_compile, "_load", loaded.append)
+    with _compile._turn_at(first, 0) as is_ours:
+        assert is_ours
+        warm_up()
+    assert loaded == [*others, first]
