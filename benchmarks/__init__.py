@@ -6,6 +6,7 @@ figures.
     fit       fit, time and memory, beside PopulationSim's
     survey    the same for the weights of a travel survey
     methods   each method's own weights and own draw, and what the swaps add
+    floor     how near the error is to the least possible, by an integer program
     scale     how time, memory and disk grow
     queries   analysts' queries on a large population
     loading   loading a large file
