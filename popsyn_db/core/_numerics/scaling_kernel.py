@@ -4,7 +4,8 @@ In numpy each column is a gather, a product and a scatter, which is several time
 
 Up to 32 zones are fitted side by side, each in a *lane*: a column of the weights `w`. The innermost
 loops run over the lanes, which the compiler turns into vector instructions. A lane whose zone is
-done takes the next zone, and no lane reads another.
+done takes the next zone, and no lane reads another. Once no zone is waiting, the last lane's zone
+moves into each lane that is freed, so that a few slow zones do not keep all lanes running.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ from popsyn_db.core._compile import kernel
 # Conflicting targets drive some weights to nothing. Stopping them here keeps every ratio finite
 # and the arithmetic clear of subnormal numbers, which are slow.
 _LEAST = 1e-100
+_AT_ONCE = 4  # lanes in one vector instruction, so that fewer are no quicker
 _I, _TABLE = "i8[::1]", "f8[:, ::1]"
 
 
@@ -49,10 +51,10 @@ def _sweep(
 
 @kernel()
 def _measure(
-    starts: Ints, rows: Ints, values: Floats, targets: Floats, w: Floats, work: Floats
+    starts: Ints, rows: Ints, values: Floats, targets: Floats, w: Floats, work: Floats, lanes: int
 ) -> None:
     """Leave each lane's δ in work[1] and its largest relative difference in work[2]."""
-    sums, delta, worst, counted = work[0], work[1], work[2], work[3]
+    sums, delta, worst, counted = work[0][:lanes], work[1], work[2], work[3]
     for lane in range(len(sums)):
         delta[lane] = worst[lane] = counted[lane] = 0.0
     for column in range(len(targets)):
@@ -66,6 +68,12 @@ def _measure(
             counted[lane] += 1.0 if target >= 0 else 0.0
     for lane in range(len(sums)):
         delta[lane] /= counted[lane] if counted[lane] else 1.0
+
+
+@kernel()
+def _move(table: Floats, source: int, lane: int) -> None:
+    for row in range(len(table)):
+        table[row, lane] = table[row, source]
 
 
 @kernel(
@@ -95,11 +103,11 @@ def scale_zones(
     The last five have a column for each lane. `zone_in` starts as −1, and the others as 0.
     """
     zones, size = weights.shape
-    lanes = len(zone_in)
+    lanes = running = len(zone_in)
     delta, worst, previous, lowest, is_best = work[1], work[2], work[4], work[5], work[6]
     loaded = finished = 0
     while finished < zones:
-        _sweep(starts, rows, values, aims, w, work[0])
+        _sweep(starts, rows, values, aims, w, work[0][:running])
         for lane in range(lanes):
             if zone_in[lane] >= 0:
                 iterations[zone_in[lane]] += 1
@@ -110,16 +118,16 @@ def scale_zones(
                     aims[column, lane] = targets[loaded, column]
                 zone_in[lane], previous[lane], lowest[lane] = loaded, np.inf, np.inf
                 loaded += 1
-        _measure(starts, rows, values, aims, w, work)
+        _measure(starts, rows, values, aims, w, work, running)
         if keep_best:
-            for lane in range(lanes):
+            for lane in range(running):
                 is_best[lane] = delta[lane] < lowest[lane]
                 lowest[lane] = delta[lane] if is_best[lane] else lowest[lane]
             for row in range(size):
-                for lane in range(lanes):
+                for lane in range(running):
                     now, before = w[row, lane], best[row, lane]
                     best[row, lane] = now if is_best[lane] else before
-        for lane in range(lanes):
+        for lane in range(lanes - 1, -1, -1):
             zone = zone_in[lane]
             if zone < 0:
                 continue
@@ -132,3 +140,9 @@ def scale_zones(
                     weights[zone, row] = best[row, lane] if keep_best else w[row, lane]
                 zone_in[lane] = -1
                 finished += 1
+                if loaded == zones:
+                    lanes -= 1
+                    for table in (w, best, aims, work):
+                        _move(table, lanes, lane)
+                    zone_in[lane] = zone_in[lanes]
+        running = min((lanes + _AT_ONCE - 1) // _AT_ONCE * _AT_ONCE, len(zone_in))

@@ -13,7 +13,7 @@ from popsyn_db.core._swaps.target_cells import TargetCells, target_cells
 # This share of a type's appeal comes from the sample, so that a type which the fit all but
 # dropped can still be the one that makes a zone exact.
 _FROM_PRIOR = 0.02
-_LEAST_KEPT = 1e-16
+_LEAST_KEPT = 1e-16  # of its sample weight, so that a type the fit emptied keeps some appeal
 # A cell with a target of 0 is closed unless the fit, in a conflict, put this much in it.
 _OPENS_A_CELL = 0.05
 # A zone aims at its fitted part of a parent's cells if it has this share of the households still

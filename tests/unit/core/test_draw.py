@@ -81,6 +81,11 @@ def test_a_sum_in_dollars_and_in_thousands_give_the_same_households():
     assert dollars @ incomes == pytest.approx(4e6, abs=500) and dollars[::2].sum() == 20
 
 
+def test_a_sum_that_hardly_varies_is_drawn():
+    value = control("households", [float], [10.000005], is_sum=True)
+    assert draw_unfitted(build([(1, []), (1.000001, [])], [10], value)).sum() == 10
+
+
 def test_fractional_targets_keep_their_sums_over_the_zones():
     problem = town(2, [100] * 30)
     for each in problem.controls:

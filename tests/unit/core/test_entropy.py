@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from popsyn_db import InputError
 from popsyn_db.core import entropy
 from popsyn_db.core._numerics.entropy.fit import fit_entropy
 from popsyn_db.core._numerics.parent_shares import share_parents
-from popsyn_db.core._problem import Bounds
+from popsyn_db.core._problem import Bounds, packed
 from popsyn_db.core._solve import solve
 from tests.unit.core.problems import (
     as_equations,
@@ -92,6 +93,23 @@ def test_in_a_conflict_the_error_is_the_least_that_a_linear_program_finds(seed):
     [fit] = fit_entropy([problem])
     assert fit.converged.all()
     assert fit.weights.sum(axis=1) == pytest.approx(problem.totals, abs=1e-3)
+    assert error(problem, fit.weights) == pytest.approx(least_error(problem), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_same_tables_at_two_levels_conflict_no_more_than_they_must(seed):
+    rng, tract = np.random.default_rng(seed), np.array([0, 0, 1, 1, 1])
+    problem = town(seed, [30, 50, 8, 40, 20], 60)
+    of_tracts = [
+        replace(c, geography=tract, targets=rng.poisson(np.eye(2)[tract].T @ c.targets) + 0.0)
+        for c in problem.controls
+    ]
+    problem = replace(
+        problem,
+        profiles=sparse.hstack([problem.profiles] * 2, format="csr"),
+        controls=packed([*problem.controls, *of_tracts]),
+    )
+    [fit] = fit_entropy([problem])
     assert error(problem, fit.weights) == pytest.approx(least_error(problem), rel=0.01)
 
 
