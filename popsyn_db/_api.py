@@ -125,8 +125,8 @@ def submit(
     'working'
     """
     settings = read_project(Path(project), name=name, method=method, seed=seed)
-    with _run.database(database_url) as (_, conn):
-        return pd.DataFrame([_run.submit_and_tell(conn, settings)[1]])
+    with _run.database(database_url) as (url, conn):
+        return pd.DataFrame([_run.submit_and_tell(url, conn, settings)[1]])
 
 
 def worker(*, until_idle: bool = False, database_url: str | None = None) -> None:

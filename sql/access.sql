@@ -7,7 +7,10 @@ select pg_get_userbyid(relowner) from pg_class where oid = 'popsyn.versions'::re
 select pg_has_role(relowner, 'member') from pg_class where oid = 'popsyn.versions'::regclass;
 
 -- name: become
-set local role {owner};
+select set_config('role', {owner}, {is_local});
+
+-- name: reset_role
+reset role;
 
 -- name: missing_temporary
 select format('GRANT TEMPORARY ON DATABASE %I TO %I;', current_database(), current_user)
@@ -65,7 +68,7 @@ grant select (run, cron) on popsyn.schedules to {role};
 grant update (state, failure) on popsyn.versions to {role};
 grant update (state, starts, failures, failure, worker, started_at, finished_at, fingerprint, is_reused)
 on popsyn.units to {role};
-grant execute on function popsyn._seal, popsyn._conclude, popsyn._publish to {role};
+grant execute on function popsyn._seal, popsyn._index, popsyn._conclude, popsyn._publish to {role};
 grant select, insert, update, delete on all tables in schema popsyn_queue to {role};
 grant usage on all sequences in schema popsyn_queue to {role};
 

@@ -2,24 +2,34 @@
 
 -- name: controls
 -- Each control's error, in a row for each reason why the weights missed in its zones.
-select control, level, {reason} as reason,
-    sum(abs(given)) as size,
-    sum(miss) as error,
-    max(miss) as largest,
-    coalesce(sum(miss) filter (where miss < 1 and abs(given - round(given)) > 1e-6), 0) as of_fractions,
-    sum(abs(target - given)) as by_scaling,
-    sum(least(abs(result - target), abs(weighted - target))) as by_fit,
-    sum(greatest(abs(result - target) - abs(weighted - target), 0)) as by_draw,
-    sum(greatest(abs(result - target) - abs(weighted - target) - 1, 0)) as beyond_rounding
-from (
-    select control, level, geography, given, coalesce(target, result) as target, weighted, result,
-        abs(result - given) as miss
-    from {fit}
-    where given is not null
-    offset 0
-) f
-left join {zones} z on f.level = 'zone' and z.zone = f.geography
-group by 1, 2, 3
+-- A cell that is met adds only to the size, and most are met.
+with sizes as (
+    select control, level, sum(abs(given)) as size from {fit} where given is not null group by 1, 2
+), misses as (
+    select control, level, {reason} as reason,
+        sum(miss) as error,
+        max(miss) as largest,
+        sum(miss) filter (where miss < 1 and abs(given - round(given)) > 1e-6) as of_fractions,
+        sum(abs(target - given)) as by_scaling,
+        sum(least(abs(result - target), abs(weighted - target))) as by_fit,
+        sum(greatest(abs(result - target) - abs(weighted - target), 0)) as by_draw,
+        sum(greatest(abs(result - target) - abs(weighted - target) - 1, 0)) as beyond_rounding
+    from (
+        select control, level, geography, given, coalesce(target, result) as target, weighted, result,
+            abs(result - given) as miss
+        from {fit}
+        where result <> given or target <> given
+        offset 0
+    ) f
+    left join {zones} z on f.level = 'zone' and z.zone = f.geography
+    group by 1, 2, 3
+)
+select control, level, reason, size, coalesce(error, 0) as error, coalesce(largest, 0) as largest,
+    coalesce(of_fractions, 0) as of_fractions, coalesce(by_scaling, 0) as by_scaling,
+    coalesce(by_fit, 0) as by_fit, coalesce(by_draw, 0) as by_draw,
+    coalesce(beyond_rounding, 0) as beyond_rounding
+from sizes
+left join misses using (control, level)
 order by 1, 2, 3;
 
 -- name: kinds
@@ -56,41 +66,32 @@ select zone, error from {zones} order by error desc, zone collate "C" limit 1;
 select sum(abs(given)) as size, sum(abs(result - given)) as error from {validation} where control = {control};
 
 -- name: copies_view
--- The five sample records that stand for most beyond their weight, which is all that a worker may
--- see of the sample. `expected` is as in the view reuse, and a draw is expected to give at least 1.
+-- The five sample records that stand for most, of those far beyond their weight. A worker may not
+-- read the sample itself. `expected` is as in the view reuse, and a draw is expected to give at least 1.
 with used as (
-    {used}
-), shares as (
-    select s._id as sample_id, coalesce(u.copies, 0)::float8 as copies,
-        s._weight * sum(coalesce(u.copies, 0)) over area / sum(s._weight) over area as expected
+    select record, sum(copies) as copies
+    from (select unnest(records) as record, unnest(copies) as copies from {unit_copies}) u
+    group by record
+), records as materialized (
+    select s._record, s._area, s._resident, s._weight, coalesce(u.copies, 0) as copies
     from {sample} s
     left join used u on u.record = s._record
-    window area as (partition by s._area, s._resident)
-), factors as (
-    select *, copies / greatest(expected, {least_expected}) as factor from shares where copies > 0
+), areas as materialized (
+    select _area, _resident, sum(copies) as copies, sum(_weight) as weight from records group by 1, 2
+), far as (
+    select _record, r.copies, expected, factor
+    from records r
+    join areas a using (_area, _resident),
+        lateral (select r._weight * a.copies / a.weight as expected) e,
+        lateral (select r.copies / greatest(expected, {least_expected}) as factor) f
+    where factor >= {far}
 )
-select *,
-    count(*) filter (where factor >= {far}) over () as records_far,
-    coalesce(sum(copies) filter (where factor >= {far}) over (), 0) / sum(copies) over () as share_far
-from factors
+select (select _id from {sample} s where s._record = far._record) as sample_id, copies, expected, factor,
+    count(*) over () as records_far,
+    sum(copies) over () / (select sum(copies) from areas) as share_far
+from far
 order by factor desc, sample_id
 limit 5
-
--- name: copies_drawn
-select record, count(*) as copies from {synthetic_households} group by record
-
--- name: copies_weighted
-select m.record, sum(t.weight * m.weight / a.weight) as copies
-from (
-    select z.area_index, coalesce(t.position, t.place) as position, sum(t.weight::float8) as weight
-    from {zones} z
-    join {weights} w using (zone_index)
-    cross join lateral unnest(w.weights, w.positions) with ordinality as t (weight, position, place)
-    group by 1, 2
-) t
-join {area_types} a using (area_index, position)
-cross join lateral unnest(a.records, a.weights) as m (record, weight)
-group by m.record
 
 -- name: most_copied
 select * from {copies};

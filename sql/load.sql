@@ -8,7 +8,17 @@ select id, rows, columns, notes from popsyn.sources where fingerprint = {fingerp
 select nextval(pg_get_serial_sequence('popsyn.sources', 'id'));
 
 -- name: create
-create table {table} (_row integer not null, {columns});
+-- It never changes, and is read only while planning.
+create table {table} (_row integer not null, {columns}) with (autovacuum_enabled = off);
+
+-- name: index_rows
+-- The rows lie in the order of their numbers, which the planner must learn to use this index.
+create index on {table} using brin (_row);
+alter table {table} alter _row set statistics 2;
+analyze {table} (_row);
+
+-- name: table_bytes
+select pg_table_size({name}::regclass);
 
 -- name: copy
 -- An empty cell is null, quoted or not. Frozen rows spare the first reader from rewriting them.

@@ -1,4 +1,4 @@
--- Making a version's views, and publishing it by the functions in functions/0002_publish.sql.
+-- Making a version's views, and publishing it by the functions in functions/.
 
 -- name: create_view
 create view {view} as {select};
@@ -9,6 +9,22 @@ from popsyn._columns({view}::regclass);
 
 -- name: seal
 select popsyn._seal({version});
+
+-- name: index
+select popsyn._index({version}, {by_zone});
+
+-- name: share_indexed
+-- Of the population's two indexes. A build first scans the table, and then writes the sorted rows.
+select ((
+    select count(*) from pg_index where indrelid = {table}::regclass
+) + (
+    select coalesce(sum(case
+        when tuples_total > 0 then 0.6 + 0.4 * tuples_done / tuples_total
+        else 0.5 * blocks_done / nullif(blocks_total, 0)
+    end), 0)
+    from pg_stat_progress_create_index
+    where relid = {table}::regclass and datname = current_database()
+))::float8 / 2;
 
 -- name: publish_if_working
 set local lock_timeout = '100ms';

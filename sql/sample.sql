@@ -23,18 +23,19 @@ returning *;
 -- One row for each household id in either file.
 create temp table links on commit drop as
 select
-    coalesce(h._id, p._id) as _id, h._row, p._id as written, p.first_row, p.listed, p.persons, p.sums
+    coalesce(h._id, p._id) as _id, h._row, p._id as written, p.first_row, p.last_row,
+    p.listed, p.persons, p.sums
 from {households} h
 full join (
-    select _id, min(_row) as first_row, count(*) as listed, count(*) filter (where "Kept") as persons,
-        array[{sums}]::float8[] as sums
+    select _id, min(_row) as first_row, max(_row) as last_row, count(*) as listed,
+        count(*) filter (where "Kept") as persons, array[{sums}]::float8[] as sums
     from {persons} p
     group by _id
 ) p on p._id = h._id;
 
 -- name: index_links
-create index on links (_row);
-analyze links (_row);
+create index on {table} (_row);
+analyze {table} (_row);
 
 -- name: sum_of_row
 coalesce((select l.sums[{number}] from links l where l._row = r._row), 0)
@@ -51,18 +52,18 @@ with alias as (
 ), moved as (
     delete from links l using alias a
     where l._row is null and l._id = a.written
-    returning a._id, l.written, l.first_row, l.listed, l.persons, l.sums
+    returning a._id, l.written, l.first_row, l.last_row, l.listed, l.persons, l.sums
 )
 update links l
-set written = m.written, first_row = m.first_row, listed = m.listed, persons = m.persons,
-    sums = m.sums
+set written = m.written, first_row = m.first_row, last_row = m.last_row, listed = m.listed,
+    persons = m.persons, sums = m.sums
 from moved m
 where l._id = m._id;
 
 -- name: screen
 -- The fault that keeps each row out of the sample, or null.
 create temp table screened on commit drop as
-select l._id, _row, l.written, l.first_row, l.persons, h._resident, case
+select l._id, _row, l.written, l.first_row, l.last_row, l.persons, l.sums, h._area, h._resident, case
     when _row is null then 'no household'
     when not (h."Kept" or h._resident) then 'filtered'
     when l._id is null then 'no id'
@@ -98,37 +99,42 @@ having count(*) > 1
 order by min(abs(_row))
 limit 5;
 
--- name: create_households
--- Numbered by id, so that the order of the file's rows changes nothing.
-create temp table records on commit drop as
+-- name: number
+-- By area and id, so that the order of the file's rows changes nothing.
+create table if not exists {table} with (autovacuum_enabled = off) as
 select
-    row_number() over (order by _resident, length(_id), _id)::integer as _record,
-    _row, written, persons as listed,
+    row_number() over (order by _resident, _area, length(_id), _id)::integer as _record,
+    _row, written, first_row, last_row, persons as listed, sums,
     greatest(persons, ({is_of_persons} or (_resident and {has_members}))::integer)::integer as _persons
 from screened
 where fault is null;
-analyze records;
+create index on {table} using brin (_record);
+alter table {table} alter _record set statistics 2, alter _row set statistics 2, alter written set statistics 2;
+analyze {table} (_record, _row, written);
 
+-- name: rows_of_slices
+select min(_row) as first_head, max(_row) as last_head, min(first_row) as first_member, max(last_row) as last_member
+from {records}
+group by width_bucket(_record, {firsts}::integer[])
+order by min(_record);
+
+-- name: households_of_slice
+-- A job cannot see the temporary table `links`, where households look up their sums.
+(
+    with links as not materialized (select _row, sums from {records})
+    select h.*, r._record, r._persons, r.listed as "Listed", 1 as _member
+    from {households} h
+    join {records} r using (_row)
+    where r._record between {first} and {last} and h._row between {first_head} and {last_head}
+)
+
+-- name: create_households
 create table {table} as
-select r._record, h._id, h._area, h._weight, h._resident, r._persons, {columns}
-from {households} h
-join records r using (_row);
-alter table {table} add primary key (_record);
-
--- name: any_record
-select exists (select from records);
+select h._record, h._id, h._area, h._weight, h._resident, h._persons, {columns} from {heads} h;
 
 -- name: create_lone_persons
 -- In a sample of persons alone, each is the one member of its own household.
-create table {table} as select _record, 1 as _member, {columns} from {households} h;
-alter table {table} add primary key (_record, _member);
-
--- name: add_residents
--- A resident with no row among the persons gets one, with the columns that both tables have.
-insert into {table} ({columns})
-select {columns}
-from (select h.*, 1 as _member from {households} h join records r using (_record)
-      where h._resident and coalesce(r.listed, 0) = 0) h;
+create table {table} as select h._record, h._member, {columns} from {heads} h;
 
 -- name: create_persons
 create table {table} as
@@ -137,13 +143,37 @@ select
     row_number() over (partition by r._record order by {order})::integer as _member,
     {columns}
 from {persons} p
-join records r on r.written = p._id
-where p."Kept";
-alter table {table} add primary key (_record, _member);
+join {records} r on r.written = p._id
+where p."Kept" and r._record between {first} and {last} and p._row between {first_member} and {last_member};
 
--- name: finish
+-- name: add_residents
+-- A resident with no row among the persons gets one, with the columns that both tables have.
+insert into {table} ({columns})
+select {columns} from {heads} h where _resident and coalesce("Listed", 0) = 0;
+
+-- name: bound_slice
+-- With this, attaching the slice need not read it.
+alter table {table} add constraint slice check (_record >= {first} and _record < {last} + 1);
+
+-- name: add_key
+alter table {table} add primary key ({key});
+
+-- name: rename
+alter index {old_key} rename to {new_key};
+alter table {old} rename to {new};
+
+-- name: create_whole
+create table {table} (like {first}) partition by range (_record);
+
+-- name: attach
+alter table {table} attach partition {part} for values from ({start}) to ({stop});
+alter table {part} drop constraint slice;
+
+-- name: analyze
 -- Joins read the record number only; statistics on hundreds of other columns would take long.
+set local default_statistics_target = {target};
 analyze {table} (_record);
+reset default_statistics_target;
 
 -- name: ends
 -- The first and the last rows of a loaded table. The last one's _row is at least the count of rows.

@@ -48,7 +48,7 @@ with going as (
     select 'popsyn', 'source_' || id from popsyn.sources
     where id not in (select (one ->> 'source')::integer from staying, jsonb_array_elements(inputs) as one)
 )
-select c.oid, n.schema, n.name, case c.relkind when 'r' then 'table' else 'view' end as kind
+select c.oid, n.schema, n.name, case c.relkind when 'v' then 'view' else 'table' end as kind
 from names n
 join pg_class c on c.oid = to_regclass(format('%I.%I', n.schema, n.name))
 where n.schema = 'popsyn' or obj_description(c.oid, 'pg_class') like '% Made by popsyn.'

@@ -52,6 +52,10 @@ join popsyn.runs r on r.id = v.run_id
 where v.state = 'working' and ({version}::integer is null or v.id = {version})
 order by v.id;
 
+-- name: no_waiting_for_disk
+-- A unit that a crash loses is done again. Sealing the version waits until all is on the disk.
+set local synchronous_commit = off;
+
 -- name: begin_unit
 update popsyn.units u
 set starts = starts + 1, worker = {worker}, started_at = now()
@@ -64,15 +68,25 @@ returning u.area_index, u.group_quarters, u.starts, r.name, v.number;
 -- name: cells
 select * from popsyn.cells where version_id = {version} order by cell;
 
+-- name: profiles
+-- Here and below, an array comes as its elements in PostgreSQL's binary form.
+select is_person, substring(array_send(cells) from 21) as cells, substring(array_send(sums) from 21) as sums,
+    region_share
+from {profiles}
+order by profile;
+
 -- name: area_types
-select t.profiles, t.min_factor, t.max_factor, a.borrowed, a.weight, a.records, a.weights, a.persons
+select substring(array_send(t.profiles) from 21) as profiles, t.min_factor, t.max_factor, a.borrowed, a.weight,
+    substring(array_send(a.records) from 21) as records, substring(array_send(a.weights) from 21) as weights,
+    substring(array_send(a.persons) from 21) as persons
 from {area_types} a
 join {types} t using (type)
 where a.area_index = {area}
 order by a.position;
 
 -- name: zones
-select z.zone_index, z.zone, z.parents, z.total, z.households_before, m.given, m.target
+select z.zone_index, z.zone, z.parents, z.total, z.households_before,
+    substring(array_send(m.given) from 21) as given, substring(array_send(m.target) from 21) as target
 from {zones} z
 join {marginals} m on m.level = 0 and m.geography = z.zone
 where z.unit = {unit}

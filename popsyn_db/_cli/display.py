@@ -1,4 +1,4 @@
-"""What the commands show: messages and progress on standard error, tables on standard output."""
+"""What the commands show: messages on standard error, tables on standard output."""
 
 import errno
 import json
@@ -6,13 +6,9 @@ import logging
 import os
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
-_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 1, 10
 _FIELDS = ("run", "version", "unit", "seconds")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"-?[\d,]*\.?\d*(e[-+]\d+)?")
@@ -75,47 +71,6 @@ def has_lost_its_reader(error: OSError) -> bool:
         return False
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for Python's last flush
     return True
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yield a function that shows a run's status: a bar on a terminal, else occasional lines."""
-    if not sys.stderr.isatty():
-        yield _ProgressLines()
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "zones,", bars.TimeRemainingColumn()
-    bar = bars.Progress(*columns, "left", console=Console(stderr=True), transient=True)
-
-    def update(status: dict[str, Any]) -> None:
-        if not bar.tasks:
-            bar.start()
-            bar.add_task("", total=status["zones"], completed=status["zones_done"])
-        bar.update(bar.task_ids[0], completed=status["zones_done"])
-
-    try:
-        yield update
-    finally:
-        if bar.tasks:
-            bar.stop()
-
-
-class _ProgressLines:
-    def __init__(self) -> None:
-        self._start, self._done_at_start, self._due = 0.0, -1, 0.0
-        self._has_moved = False
-
-    def __call__(self, status: dict[str, Any]) -> None:
-        now, done = time.monotonic(), status["zones_done"]
-        if not self._has_moved:  # the pace counts from the first unit, not from the workers' start
-            self._has_moved = 0 <= self._done_at_start < done
-            self._start, self._done_at_start, self._due = now, done, now + _SECONDS_TO_FIRST_LINE
-        elif now >= self._due and done > self._done_at_start:
-            left = (now - self._start) * (status["zones"] - done) / (done - self._done_at_start)
-            tell(f"{done:,} of {status['zones']:,} zones, about {left:.0f} s left")
-            self._due = now + _SECONDS_BETWEEN_LINES
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

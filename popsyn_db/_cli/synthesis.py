@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from popsyn_db._cli import options
-from popsyn_db._cli.display import harmless, progress
+from popsyn_db._cli.display import harmless
+from popsyn_db._cli.progress import showing_progress
 from popsyn_db._common.findings import SEVERITIES
 from popsyn_db._common.wording import counted, figure
 from popsyn_db._pipeline import run as _run
@@ -49,7 +50,8 @@ def check(
     """List every problem in the inputs, worst first, without fitting."""
     from popsyn_db._project.read import read_project
 
-    findings = _run.check(read_project(project, method=method), database_url)
+    with showing_progress():
+        findings = _run.check(read_project(project, method=method), database_url)
     for (severity, kind), found in groupby(findings, key=lambda f: (f.severity, f.kind)):
         print(f"{severity.title()}s: {kind}")
         print(harmless(indent("\n".join(map(str, found)), "  ")))
@@ -72,8 +74,8 @@ def run(
     from popsyn_db._project.read import read_project
 
     settings = read_project(project, name=name, method=method, seed=seed)
-    with progress() as on_progress:
-        done, findings = _run.run(settings, database_url, workers, on_progress)
+    with showing_progress():
+        done, findings = _run.run(settings, database_url, workers)
     made = counted(done["households"], "household")
     if settings.households is None:
         made = counted(done["households"], "person")
@@ -110,7 +112,7 @@ def submit(
     from popsyn_db._project.read import read_project
 
     settings = read_project(project, name=name, method=method, seed=seed)
-    with _run.database(database_url) as (_, conn):
-        _, status = _run.submit_and_tell(conn, settings)
+    with _run.database(database_url) as (url, conn), showing_progress():
+        _, status = _run.submit_and_tell(url, conn, settings)
     left = status["units"] - status["units_done"]
     print(f"{status['run']} version {status['version']}: {left} units left for `popsyn worker`.")

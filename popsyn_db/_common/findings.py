@@ -60,6 +60,9 @@ class Findings:
             first = tuple(islice(examples, MAX_EXAMPLES))
             self._found.append(Finding(severity, kind, message, int(count), first))
 
+    def as_found(self) -> list[Finding]:
+        return [*self._found]
+
     def extend(self, found: Iterable[Finding]) -> None:
         self._found.extend(found)
 

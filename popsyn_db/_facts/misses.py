@@ -104,7 +104,7 @@ def control_errors(
             traded = part.beyond_rounding if reason_of_fit in _IMPOSSIBLE else 0
             causes.update({scaling: part.by_scaling, reason_of_fit: part.by_fit + traded})
             causes.update({"draw": part.by_draw - traded})
-        size, error = sum(part.size for part in parts), sum(part.error for part in parts)
+        size, error = parts[0].size, sum(part.error for part in parts)
         share = kinds[name].judged_share
         if is_sum:
             is_exact = error <= _NOTHING_OF_A_SUM * size or (error < NOTHING and size > 1)

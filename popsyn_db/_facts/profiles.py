@@ -1,15 +1,15 @@
-"""The stored profiles and other sparse lists as matrices, for loading and the workers alike."""
+"""Profiles and other sparse lists as matrices, for loading and the workers alike."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from popsyn_db._store.queries import Connection, execute
-from popsyn_db._store.version_tables import tables_of
-from popsyn_db.core._arrays import Bools, Floats
+from popsyn_db._store.binary_arrays import elements
+from popsyn_db.core._arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -22,30 +22,31 @@ class Profiles:
 
 
 def list_matrix(
-    lists: Sequence[Sequence[int]], width: int, values: Sequence[Sequence[float]] | None = None
+    starts: Ints, columns: NDArray[Any], width: int, values: NDArray[Any] | None = None
 ) -> sparse.csr_array:
-    """A row for each list, with 1 (or its value) added at each column that the list names."""
-    starts = np.cumsum([0, *map(len, lists)])
-    columns = np.fromiter(chain.from_iterable(lists), np.int64, starts[-1])
-    data = np.ones(len(columns))
-    if values is not None:
-        data = np.fromiter(chain.from_iterable(values), np.float64, len(columns))
-    matrix = sparse.csr_array((data, columns, starts), shape=(len(lists), width))
+    """A row for each list, with 1 (or its value) added at each column that the list names.
+
+    The lists are laid end to end in `columns`. `starts` says where each starts and the last ends.
+    """
+    data = np.ones(len(columns)) if values is None else values.astype(np.float64)
+    parts = data, columns.astype(np.int64), starts.astype(np.int64)
+    matrix = sparse.csr_array(parts, shape=(len(starts) - 1, width))
     matrix.sum_duplicates()
     return matrix
 
 
-def read_profiles(conn: Connection, version: int, is_sum: Sequence[bool]) -> Profiles:
-    rows = execute(conn, "plan.profiles", **tables_of(version)).fetchall()
-    sum_cells = [cell for cell, adds in enumerate(is_sum, 1) if adds]
-    cells = list_matrix(
-        [row.cells + sum_cells for row in rows],
-        len(is_sum) + 1,
-        [[1.0] * len(row.cells) + row.sums for row in rows],
-    )[:, 1:]  # cells are stored as SQL subscripts, from 1
-    cells.eliminate_zeros()
-    return Profiles(
-        cells,
-        np.array([row.is_person for row in rows], np.bool_),
-        np.array([row.region_share or 0 for row in rows], np.float64),
+def cells_matrix(
+    cells: Sequence[bytes], sums: Sequence[bytes], is_sum: Sequence[bool]
+) -> sparse.csr_array:
+    """Profiles × cells, from each profile's two stored arrays as `elements` takes them."""
+    starts = np.cumsum([0, *(len(own) // 8 for own in cells)])
+    # Cells are stored as SQL subscripts, from 1.
+    counted = list_matrix(starts, elements(b"".join(cells), np.int32) - 1, len(is_sum))
+    sum_cells = np.flatnonzero(is_sum)
+    added = list_matrix(
+        np.arange(len(sums) + 1) * len(sum_cells),
+        np.tile(sum_cells, len(sums)),
+        len(is_sum),
+        elements(b"".join(sums), np.float64),
     )
+    return counted + added  # which leaves out the zeros

@@ -34,8 +34,11 @@ class Sample:
         taken = {column.name for column in self.columns["households"]}
         return [column for column in self.columns.get("persons", ()) if column.name not in taken]
 
+    def table_name(self, of: str) -> str:
+        return f"sample_{of}_{self.id}"
+
     def table(self, of: str) -> sql.Identifier:
-        return table(f"sample_{of}_{self.id}")
+        return table(self.table_name(of))
 
 
 def describe_column(column: Column) -> str:

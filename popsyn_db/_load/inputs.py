@@ -8,6 +8,7 @@ import psycopg
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import FaultyInputs, Findings
+from popsyn_db._common.progress import tracking
 from popsyn_db._facts.tables import Loaded
 from popsyn_db._load.label_columns import (
     columns_of_labels,
@@ -17,11 +18,13 @@ from popsyn_db._load.label_columns import (
 from popsyn_db._load.marginals.tables import MarginalTable, open_marginals
 from popsyn_db._load.rows.column_uses import columns_behind, id_text_columns
 from popsyn_db._load.sample.listed_values import load_values
+from popsyn_db._load.sizes import text_bytes
 from popsyn_db._project import model
 from popsyn_db._project.for_stages import Settings, Specs
 from popsyn_db._project.source import Source
 from popsyn_db._readers.table import load_table
 from popsyn_db._readers.usage import Usage
+from popsyn_db._store.crew import Crew
 from popsyn_db._store.queries import Connection
 
 
@@ -41,7 +44,11 @@ class Inputs:
     settings: Settings
     tables: dict[str, Loaded]  # by their key in the project file, such as marginals.census
     marginals: dict[str, MarginalTable]  # by the same keys: those that controls use, unless faulty
-    conn: Connection  # whose transaction holds the tables
+    crew: Crew
+
+    @property
+    def conn(self) -> Connection:
+        return self.crew.conn
 
     def is_one_file(self, key: str, other: str) -> bool:
         """Whether two tables were read from the same rows."""
@@ -59,35 +66,60 @@ class Inputs:
         return self.tables[next(k for k in (of, "households", "persons") if k in self.tables)].label
 
 
-def load_inputs(conn: Connection, specs: Specs, settings: Settings, findings: Findings) -> Inputs:
+def input_sizes(conn: Connection, specs: Specs) -> dict[str, float]:
+    """Estimate the bytes of each of the project's tables as text, by its key."""
+    return {key: text_bytes(conn, source, specs.folder) for key, source, _ in _sources(specs)}
+
+
+def load_inputs(crew: Crew, specs: Specs, settings: Settings, findings: Findings) -> Inputs:
     """Load each table. A faulty one is reported and left out, and the others go on."""
     tables, marginals = _Tables(), dict[str, MarginalTable]()
-    used = {
-        f"marginals.{control.source}"
-        for control in (*specs.controls.values(), *specs.validation.values())
-    }
-    for key, source, ids in _sources(specs):
-        with findings.catching("files"):
+    sizes, listed = input_sizes(crew.conn, specs), [*_sources(specs)]
+
+    def load(key: str, source: Source, ids: _Ids, conn: Connection) -> Findings:
+        found = Findings()
+        with progress.part(sizes[key]), found.catching("files"):
             tables[key] = _load(conn, specs, key, source, ids, marginals)
             for note in tables[key].notes:
-                findings.add("note", "files", note)
-            if key in used and isinstance(source, model.Marginals):
-                # A table without ids is paired with the zones by order. Its last row of sums is
-                # no zone even if [zones] has totals = [], unless it is the zones' own file.
-                drops_named_totals = specs.zones.totals != () or not (
-                    source.id or source.file == specs.zones.file
-                )
-                marginals[key] = open_marginals(
-                    conn, source, tables[key], key, findings, drops_named_totals=drops_named_totals
-                )
+                found.add("note", "files", note)
+            if isinstance(source, model.Marginals) and _is_used(specs, key):
+                marginals[key] = _open(crew.conn, specs, key, source, tables[key], found)
+        return found
+
+    with tracking("Loading the files", sum(sizes.values())) as progress:
+        # The sample's files need the marginals' labels. They are the large ones, and go together.
+        small = [one for one in listed if not isinstance(one[1], model.Records)]
+        found = [load(*one, crew.conn) for one in small]
+        found += crew.do([partial(load, *one) for one in listed[len(small) :]])
+    findings.extend(finding for own in found for finding in own.as_found())
     with findings.catching("files"):
-        _refuse_torn(conn, [(s.table, tables[k]) for k, s, _ in _sources(specs) if s.table])
-    return Inputs(specs, settings, tables, marginals, conn)
+        _refuse_torn(crew.conn, [(s.table, tables[k]) for k, s, _ in listed if s.table])
+    in_order = _Tables({key: tables[key] for key, _, _ in listed if key in tables})
+    return Inputs(specs, settings, in_order, marginals, crew)
+
+
+def _is_used(specs: Specs, key: str) -> bool:
+    controls = (*specs.controls.values(), *specs.validation.values())
+    return any(key == f"marginals.{control.source}" for control in controls)
+
+
+def _open(
+    conn: Connection,
+    specs: Specs,
+    key: str,
+    source: model.Marginals,
+    loaded: Loaded,
+    findings: Findings,
+) -> MarginalTable:
+    # A table without ids is paired with the zones by order. Its last row of sums is no zone even
+    # if [zones] has totals = [], unless it is the zones' own file.
+    drops = specs.zones.totals != () or not (source.id or source.file == specs.zones.file)
+    return open_marginals(conn, source, loaded, key, findings, drops_named_totals=drops)
 
 
 def _refuse_torn(conn: Connection, read: list[tuple[str, Loaded]]) -> None:
-    """Refuse database tables that changed while they were read, since they are read in turn."""
-    for name, loaded in read[:-1]:
+    """Refuse database tables that changed while they were read, since each is read on its own."""
+    for name, loaded in read if len(read) > 1 else ():
         from popsyn_db._readers.formats.database import find_table
 
         if find_table(conn, name).digest() != loaded.sha256:

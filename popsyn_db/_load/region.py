@@ -16,6 +16,7 @@ from popsyn_db._facts.controls import CompiledControl, Given
 from popsyn_db._facts.marginals import Marginal
 from popsyn_db._facts.region import Base, Of, Part, Region
 from popsyn_db._facts.sample_mix import SampleMix
+from popsyn_db._facts.types import Types
 from popsyn_db._facts.zones import Zones
 from popsyn_db._load.conditionals import read_conditionals
 from popsyn_db._load.controls.compiler import compile_controls
@@ -32,11 +33,12 @@ from popsyn_db._load.marginals.read import read_marginals, read_stated_totals
 from popsyn_db._load.marginals.stated_totals import with_stated_totals
 from popsyn_db._load.method import choose_method
 from popsyn_db._load.odd_values.in_controls import check_controls
-from popsyn_db._load.sample.bounds import read_bounds
+from popsyn_db._load.sample.bounds import bounds_by_area
+from popsyn_db._load.sample.counting import count_sample
 from popsyn_db._load.sample.prepare import prepare_sample
-from popsyn_db._load.sample.types import collapse, read_types
+from popsyn_db._load.sample.types import collapse
 from popsyn_db._load.totals.categories import refuse_totals_among_categories
-from popsyn_db._store.version_tables import create_tables
+from popsyn_db._store.crew import drop_tables
 
 
 def load_zones(inputs: Inputs, findings: Findings) -> Zones | None:
@@ -54,7 +56,7 @@ def load_region(
     Raises FaultyInputs if there are no zones, no sample or no controls to go on with.
     """
     conn, sample = inputs.conn, None
-    with findings.catching("records"), stage("link the sample"):
+    with findings.catching("records"):
         sample = prepare_sample(conn, inputs, findings)
     controls = compile_controls(inputs, sample, findings) if sample else []
     if zones is None or sample is None or not controls:
@@ -116,21 +118,25 @@ def _with_added(added: list[CompiledControl], given: Sequence[Given], zones: Zon
     ]
 
 
-def load_parts(inputs: Inputs, region: Region, version: int, findings: Findings) -> Iterator[Part]:
-    """Collapse the sample into the version's types. Yields the households, then any residents."""
-    create_tables(region.conn, version)
+def load_parts(inputs: Inputs, region: Region, findings: Findings) -> Iterator[Part]:
+    """Collapse the sample into types. Yields the households, then any residents."""
+    with stage("count the sample"):
+        slices = count_sample(inputs.crew, region.sample, region.controls)
     with stage("collapse to types"):
-        collapse(region, version)
-    yield _load_part(inputs, region, version, region.placed, findings)
-    if region.has_group_quarters:
-        yield _load_part(inputs, region, version, "group_quarters", findings)
+        collapsed = collapse(region, slices)
+        drop_tables(region.conn, [name for one in slices for name in (one.profiles, one.areas)])
+        kinds = (False, True) if region.has_group_quarters else (False,)
+        types = [collapsed.types_of(residents=residents) for residents in kinds]
+        del collapsed  # which is as large again
+    yield _load_part(inputs, region, types[0], region.placed, findings)
+    for of_residents in types[1:]:
+        yield _load_part(inputs, region, of_residents, "group_quarters", findings)
 
 
-def _load_part(inputs: Inputs, region: Region, version: int, of: Of, findings: Findings) -> Part:
-    """Count the part's sample, which shows what the numbers of its controls are counts of."""
+def _load_part(inputs: Inputs, region: Region, types: Types, of: Of, findings: Findings) -> Part:
+    """Compare the part's numbers with its sample, which shows what they are counts of."""
     conn, zones, settings = region.conn, region.zones, region.settings
     residents = of == "group_quarters"
-    types = read_types(conn, version, region.controls, residents=residents)
     areas = match_areas(zones, types.areas, region.files[of], findings)
     as_given = [
         Marginal(
@@ -152,5 +158,5 @@ def _load_part(inputs: Inputs, region: Region, version: int, of: Of, findings: F
     marginals = with_stated_totals(counts, stated, types, findings)
     refuse_totals_among_categories(inputs.specs, marginals, types, findings)
     has_bounds = settings.bounds is not None and not residents
-    bounds = read_bounds(conn, settings.draw) if has_bounds else None
+    bounds = bounds_by_area(types, settings.draw) if has_bounds else None
     return Part(region, of, types, areas, sample_mix, marginals, bounds)

@@ -16,6 +16,7 @@ from popsyn_db._common.errors import InputError, RunError
 from popsyn_db._publish.schemas import is_our_schema
 from popsyn_db._store import locks
 from popsyn_db._store.access import as_owner
+from popsyn_db._store.crew import drop_all_scratch
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.status import no_such_run, split_run
 from popsyn_db._store.version_tables import PARENTS
@@ -116,13 +117,29 @@ def _delete_in_turn(
 
 def _delete_one(conn: Connection, run: str, version: Any, *, ends_run: bool) -> None:
     execute(conn, "versions.wait_briefly")
-    relations = _relations(conn, run, [version], ends_run=ends_run)
-    for kind in ("view", "table"):
-        if names := [sql.Identifier(r.schema, r.name) for r in relations if r.kind == kind]:
-            execute(conn, "versions.drop", kind=sql.SQL(kind), names=sql.SQL(", ").join(names))
+    _drop(conn, _relations(conn, run, [version], ends_run=ends_run))
     if ends_run:
         execute(conn, "versions.unpublish", name=run)
     execute(conn, "versions.delete", version=version.id)
+
+
+def drop_unused(conn: Connection) -> None:
+    """Drop the loaded files, samples and scratch tables that no version uses.
+
+    The caller holds the lock SUBMIT. If a user's view or query needs one of them, all stay.
+    """
+    errors = psycopg.errors
+    with suppress(errors.DependentObjectsStillExist, errors.LockNotAvailable), as_owner(conn):
+        execute(conn, "versions.wait_briefly")
+        _drop(conn, _relations(conn, "", [], ends_run=False))
+        execute(conn, "versions.delete", version=None)
+
+
+def _drop(conn: Connection, relations: list[Any]) -> None:
+    drop_all_scratch(conn)  # whose jobs read some of the relations
+    for kind in ("view", "table"):
+        if names := [sql.Identifier(r.schema, r.name) for r in relations if r.kind == kind]:
+            execute(conn, "versions.drop", kind=sql.SQL(kind), names=sql.SQL(", ").join(names))
 
 
 def _delete_run(conn: Connection, run: str, schema: str | None) -> None:

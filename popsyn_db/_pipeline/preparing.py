@@ -8,7 +8,7 @@ from popsyn_db._load.region import load_parts, load_region, load_zones
 from popsyn_db._plan.plan import Plan, draft_part, make_plan
 
 
-def prepare(inputs: Inputs, version: int, base: Base | None, findings: Findings) -> list[Plan]:
+def prepare(inputs: Inputs, base: Base | None, findings: Findings) -> list[Plan]:
     """Plan each part of the population, from tables that are loaded.
 
     All that is found goes into `findings`. Raises FaultyInputs if any of it is an error.
@@ -19,7 +19,7 @@ def prepare(inputs: Inputs, version: int, base: Base | None, findings: Findings)
     region = load_region(inputs, zones, base, findings)
     check_region(region, findings)
     drafts = []
-    for part in load_parts(inputs, region, version, findings):
+    for part in load_parts(inputs, region, findings):
         drafts.append(draft := draft_part(part))
         check_draft(draft, findings)
     findings.stop_at_errors()

@@ -3,7 +3,7 @@
 import logging
 import signal
 import threading
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -81,7 +81,12 @@ def log_finding(finding: Finding) -> None:
 
 
 def submit_and_tell(
-    conn: "Connection", project: "Project", *, later: Container[str] = ()
+    url: str,
+    conn: "Connection",
+    project: "Project",
+    *,
+    workers: int | None = None,
+    later: Container[str] = (),
 ) -> tuple[int, "Status"]:
     """Submit the project, and log its findings and what is left to do.
 
@@ -91,7 +96,7 @@ def submit_and_tell(
     from popsyn_db._store.status import FINISHED, findings_of, status_of
 
     try:
-        version = submit(conn, project)
+        version = submit(conn, project, url=url, workers=workers or available_cores())
     except FaultyInputs as faulty:
         for finding in faulty.findings:  # what was guessed or left out often explains the errors
             if finding.severity != "error" and finding.kind != PLAUSIBILITY:
@@ -119,10 +124,7 @@ def check(project: "Project", url: str | None) -> list[Finding]:
 
 
 def run(
-    project: "Project",
-    given_url: str | None,
-    workers: int | None,
-    on_progress: Callable[["Status"], None] | None = None,
+    project: "Project", given_url: str | None, workers: int | None
 ) -> tuple["Status", list[Finding]]:
     """Submit a project and see it finished.
 
@@ -139,14 +141,16 @@ def run(
         from popsyn_db._pipeline.waiting import wait_for
         from popsyn_db._store.status import FINISHED, closing_findings, findings_of
 
-        version, status = submit_and_tell(conn, project, later=(VERDICT, PLAUSIBILITY))
+        version, status = submit_and_tell(
+            url, conn, project, workers=workers, later=(VERDICT, PLAUSIBILITY)
+        )
         if status["state"] in FINISHED:
             findings = findings_of(conn, version)
         else:
             pool.shrink(_room_for_workers(url, given_url, workers))
             conn.close()
             with stage("work"), pool.working_on(url, version):
-                status, findings = wait_for(url, given_url, version, pool, on_progress)
+                status, findings = wait_for(url, given_url, version, pool)
     if status["state"] == "failed":
         raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
     if status["state"] == "cancelled":

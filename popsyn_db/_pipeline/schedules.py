@@ -71,7 +71,7 @@ def register(app: procrastinate.App, url: str, schedules: Iterable[tuple[str, st
     @app.task(name="popsyn.schedule", queue=QUEUE)
     def submit_due(timestamp: int, run: str) -> None:
         with connect(url) as conn:
-            _submit_due(conn, run, timestamp)
+            _submit_due(url, conn, run, timestamp)
 
     for run, cron in schedules:
         lock = f"schedule {run}"  # due times do not pile up behind a slow one
@@ -92,7 +92,7 @@ def _prune(conn: Connection, run: str) -> None:
         logger.info("The schedule of %s deleted %s.", run, ", ".join(deleted), extra={"run": run})
 
 
-def _submit_due(conn: Connection, run: str, timestamp: int) -> None:
+def _submit_due(url: str, conn: Connection, run: str, timestamp: int) -> None:
     """Submit a schedule's project for one due time, and store how that went."""
     from popsyn_db._pipeline.submit import submit
     from popsyn_db._project.project import Project
@@ -106,7 +106,7 @@ def _submit_due(conn: Connection, run: str, timestamp: int) -> None:
     version, failure = schedule.version_id, None
     try:
         project = Project.model_validate(schedule.project | {"folder": Path(schedule.folder)})
-        version = submit(conn, project, last=version)
+        version = submit(conn, project, last=version, url=url)
         is_known = version == schedule.version_id or status_of(conn, version)["finished_at"]
         outcome = "unchanged" if is_known else "submitted"
         logger.info("The schedule of %s came due: %s.", run, outcome, extra={"run": run})

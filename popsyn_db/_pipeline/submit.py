@@ -1,11 +1,10 @@
-"""Submitting a project: one transaction that loads, plans and queues, or else leaves nothing."""
+"""Submitting a project: loading, planning and queueing it. Bad input leaves nothing."""
 
-from contextlib import suppress
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import psycopg
 from psycopg.types.json import Jsonb
 
 from popsyn_db._common.findings import Finding, Findings
@@ -14,19 +13,22 @@ from popsyn_db._common.release import RELEASE
 from popsyn_db._common.timing import stage
 from popsyn_db._facts.region import Base
 from popsyn_db._load.geography.boundaries import digest_boundaries, store_boundaries
-from popsyn_db._load.inputs import Inputs, load_inputs
+from popsyn_db._load.inputs import Inputs, input_sizes, load_inputs
+from popsyn_db._pipeline import crews, disk
 from popsyn_db._pipeline.preparing import prepare
 from popsyn_db._pipeline.repopulating import find_base, refuse_to_overtake
 from popsyn_db._pipeline.resuming import resume
+from popsyn_db._plan.plan import Plan
 from popsyn_db._plan.store import store_plans
 from popsyn_db._project.for_stages import for_stages
 from popsyn_db._project.project import Project
-from popsyn_db._publish.schemas import claim_schema
+from popsyn_db._publish.schemas import claim_schema, refuse_others_schema
 from popsyn_db._publish.version_views import create_views
-from popsyn_db._store import locks
-from popsyn_db._store.access import become_owner, grant_on_version, require_temporary_tables
+from popsyn_db._store.access import grant_on_version
 from popsyn_db._store.findings import store_findings
 from popsyn_db._store.queries import Connection, execute, scalar
+
+logger = logging.getLogger("popsyn")
 
 
 @dataclass(frozen=True)
@@ -53,63 +55,74 @@ class _Submission:
         return fingerprint(keys, contents, self.built_on, self.boundaries)
 
 
-def submit(conn: Connection, project: Project, *, last: int | None = None) -> int:
+def submit(
+    conn: Connection,
+    project: Project,
+    *,
+    last: int | None = None,
+    url: str | None = None,
+    workers: int = 1,
+) -> int:
     """Return the id of the version that has these inputs: a new one, or one to resume or leave be.
 
-    If the version with the id `last` has them, it is left as it is, whatever its state.
+    If the version with the id `last` has them, it is left as it is, whatever its state. With the
+    database's `url`, large inputs are planned in pieces, by as many connections as `workers`.
     """
-    findings = Findings()
-    with conn.transaction():
-        _begin_planning(conn)
-        is_new_schema = claim_schema(conn, project.name)
-        execute(conn, "runs.find_or_add", name=project.name)
+    specs, settings = for_stages(project)
+    size = sum(input_sizes(conn, specs).values())
+    way = crews.in_one_transaction(conn)
+    if url and size >= crews.LARGE_BYTES:
+        way = crews.in_pieces(conn, url, workers)
+    with way as crew:
+        refuse_others_schema(conn, project.name)
+        for warning in disk.before_loading(conn, size):
+            logger.warning("%s", warning)
+        findings = Findings()
         with stage("load"):
-            inputs = load_inputs(conn, *for_stages(project), findings)
-        boundaries = digest_boundaries(inputs.specs, findings)
+            inputs = load_inputs(crew, specs, settings, findings)
+        boundaries = digest_boundaries(specs, findings)
         submission = _Submission(project, inputs, boundaries, find_base(conn, project))
         if not findings.has_errors and (same := _same_version(conn, submission, last)):
             return same
-        known = execute(
-            conn,
-            "runs.reusable_version",
-            release=RELEASE,
-            name=project.name,
-            fingerprint=submission.fingerprint,
-            base=submission.base.id if submission.base else None,
-        ).fetchone()
-        if known:
-            findings.stop_at_errors()  # such as boundaries that have gone
-        else:
-            refuse_to_overtake(conn, project)
-        version = known.id if known else _add_version(conn, submission, findings)
-        if known and known.is_published and is_new_schema:
-            execute(conn, "publish.publish", version=version)
-        resume(conn, version)
-    return version
+        return _take_up(conn, submission, findings) or _add_version(conn, submission, findings)
 
 
 def check(conn: Connection, project: Project) -> list[Finding]:
     """Return all that a submission would find, and leave the database as it was."""
     findings, base = Findings(), None
-    with conn.transaction(force_rollback=True), findings.catching("files"):
-        _begin_planning(conn)
+    specs, settings = for_stages(project)
+    with findings.catching("files"), crews.in_one_transaction(conn, is_trial=True) as crew:
         with findings.catching("name"):
             claim_schema(conn, project.name)
             base = find_base(conn, project)
-        inputs = load_inputs(conn, *for_stages(project), findings)
-        boundaries = digest_boundaries(inputs.specs, findings)
-        plans = prepare(inputs, scalar(conn, "runs.next_version_id"), base, findings)
-        store_boundaries(conn, inputs.specs, boundaries, plans[0].part.region.zones, findings)
+        findings.extend(disk.before_loading(conn, sum(input_sizes(conn, specs).values())))
+        inputs = load_inputs(crew, specs, settings, findings)
+        boundaries = digest_boundaries(specs, findings)
+        plans = prepare(inputs, base, findings)
+        findings.extend(disk.before_work(conn, plans, as_tables=project.publish == "tables"))
+        store_boundaries(conn, specs, boundaries, plans[0].part.region.zones, findings)
     return list(findings)
 
 
-def _begin_planning(conn: Connection) -> None:
-    locks.for_transaction(conn, locks.SUBMIT)
-    become_owner(conn)
-    require_temporary_tables(conn)
-    # Only for speed. A session that a pooler hands on can no longer change it.
-    with suppress(psycopg.errors.InvalidParameterValue), conn.transaction():
-        execute(conn, "database.temp_buffers")
+def _take_up(conn: Connection, submission: _Submission, findings: Findings) -> int | None:
+    """Resume the version that has these inputs, if there is one, and return its id."""
+    name, base = submission.project.name, submission.base
+    with conn.transaction():
+        known = execute(
+            conn,
+            "runs.reusable_version",
+            release=RELEASE,
+            name=name,
+            fingerprint=submission.fingerprint,
+            base=base.id if base else None,
+        ).fetchone()
+        if known is None:
+            return None
+        findings.stop_at_errors()  # such as boundaries that have gone
+        if claim_schema(conn, name) and known.is_published:
+            execute(conn, "publish.publish", version=known.id)
+        resume(conn, known.id)
+    return int(known.id)
 
 
 def _same_version(conn: Connection, submission: _Submission, last: int | None) -> int | None:
@@ -147,9 +160,24 @@ def _has_same_inputs(earlier: Any, submission: _Submission) -> bool:
 
 
 def _add_version(conn: Connection, submission: _Submission, findings: Findings) -> int:
+    """Check and plan the inputs. Then store the version and queue it, in one transaction."""
+    project = submission.project
+    refuse_to_overtake(conn, project)
+    plans = prepare(submission.inputs, submission.base, findings)
+    findings.extend(disk.before_work(conn, plans, as_tables=project.publish == "tables"))
+    with stage("store the plan"), conn.transaction():
+        claim_schema(conn, project.name)
+        execute(conn, "runs.find_or_add", name=project.name)
+        version = _store_version(conn, submission, plans, findings)
+        resume(conn, version)
+    return version
+
+
+def _store_version(
+    conn: Connection, submission: _Submission, plans: list[Plan], findings: Findings
+) -> int:
     project, inputs, base = submission.project, submission.inputs, submission.base
-    version = scalar(conn, "runs.next_version_id")
-    plans = prepare(inputs, version, base, findings)
+    version: int = scalar(conn, "runs.next_version_id")
     region, last_household = plans[0].part.region, base.last_household if base else 0
     files = [
         {"key": name, "file": loaded.label, "sha256": loaded.sha256, "source": loaded.id}
@@ -176,9 +204,8 @@ def _add_version(conn: Connection, submission: _Submission, findings: Findings) 
         households=plans[0].total,
         group_quarters=sum(plan.total for plan in plans[1:]),
     )
-    with stage("store the plan"):
-        store_plans(conn, version, plans, last_household)
-        store_findings(conn, version, findings)
-        create_views(conn, version)
-        grant_on_version(conn, version)
+    store_plans(conn, version, plans, last_household)
+    store_findings(conn, version, findings)
+    create_views(conn, version)
+    grant_on_version(conn, version)
     return version

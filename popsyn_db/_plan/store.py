@@ -5,19 +5,31 @@ from collections import defaultdict
 import numpy as np
 from psycopg import sql
 
+from popsyn_db._common.progress import tracking
 from popsyn_db._facts.controls import CompiledControl
 from popsyn_db._facts.region import Region
 from popsyn_db._facts.sample import counted_rows
 from popsyn_db._facts.zones import Zones
 from popsyn_db._plan.plan import Plan
+from popsyn_db._plan.store_types import store_types
 from popsyn_db._store.binary_copy import Values, copy_in
 from popsyn_db._store.queries import Connection, execute, table
-from popsyn_db._store.version_tables import tables_of
+from popsyn_db._store.version_tables import create_tables, tables_of
 from popsyn_db.core._arrays import Floats
 
 
 def store_plans(conn: Connection, version: int, plans: list[Plan], households_before: int) -> None:
     """Store the plan of each part. The households' ids start after `households_before`."""
+    create_tables(conn, version)
+    # The rest takes about half as long as the areas do.
+    with tracking("Storing the plan", 1.5 * len(plans) * len(plans[0].part.areas)) as progress:
+        store_types(conn, version, plans, progress)
+        _store_zones_and_targets(conn, version, plans, households_before)
+
+
+def _store_zones_and_targets(
+    conn: Connection, version: int, plans: list[Plan], households_before: int
+) -> None:
     region = plans[0].part.region
     _store_cells(conn, version, region.zones, plans)
     _store_marginals(conn, version, region.zones, plans)
@@ -26,7 +38,6 @@ def store_plans(conn: Connection, version: int, plans: list[Plan], households_be
     for number, plan in enumerate(plans):
         _store_zones(conn, version, plan, number, first_unit, households_before)
         _store_shares(conn, version, plan, first_unit)
-        _store_area_types(conn, version, plan, number)
         first_unit += plan.unit_of_zone.max() + 1
         households_before += plan.total
     _store_conditionals(conn, version, plans[0])
@@ -118,22 +129,6 @@ def _store_shares(conn: Connection, version: int, plan: Plan, first_unit: int) -
         "whole": [whole for _, whole in rows.values()],
     }
     copy_in(conn, tables_of(version)["shares"], columns)
-
-
-def _store_area_types(conn: Connection, version: int, plan: Plan, number: int) -> None:
-    borrowed = plan.area_types.borrowed.tocoo()
-    execute(
-        conn,
-        "plan.store_area_types",
-        first=number * len(plan.part.areas),
-        residents=plan.part.is_group_quarters,
-        areas=plan.part.areas,
-        evenly=plan.part.region.method.weights_types_evenly,
-        borrowers=borrowed.row.tolist(),
-        borrowed=borrowed.col.tolist(),
-        scales=(borrowed.data / plan.part.types.region_weights[borrowed.col]).tolist(),
-        **tables_of(version),
-    )
 
 
 def _store_conditionals(conn: Connection, version: int, plan: Plan) -> None:

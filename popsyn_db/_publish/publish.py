@@ -12,8 +12,13 @@ from popsyn_db._store.queries import Connection, execute
 
 
 def seal(conn: Connection, version: int) -> None:
-    """Number the persons and build the indexes of a version whose units are all done."""
+    """Number the persons of a version whose units are all done, and total it."""
     execute(conn, "publish.seal", version=version)
+
+
+def index(conn: Connection, version: int, *, by_zone: bool) -> None:
+    """Index a sealed version's population by household or by zone, unless that is done."""
+    execute(conn, "publish.index", version=version, by_zone=by_zone)
 
 
 def try_to_publish(conn: Connection, version: int) -> None:

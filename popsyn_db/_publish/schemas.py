@@ -20,15 +20,19 @@ def our_schemas(conn: Connection) -> list[str]:
     return [run for run in run_names(conn) if is_our_schema(conn, run)]
 
 
-def claim_schema(conn: Connection, name: str) -> bool:
-    """Make sure that the schema is popsyn's own. Returns whether it had to be made."""
-    is_ours = is_our_schema(conn, name)
-    if is_ours is None:
-        execute(conn, "runs.create_schema", schema=sql.Identifier(name), mark=_MARK)
-        grant_on_run(conn, name)
-    elif not is_ours:
+def refuse_others_schema(conn: Connection, name: str) -> None:
+    if is_our_schema(conn, name) is False:
         raise InputError(
             f"The database has a schema {name!r} that popsyn did not make, so no run can have "
             "that name. Choose another with --name."
         )
-    return is_ours is None
+
+
+def claim_schema(conn: Connection, name: str) -> bool:
+    """Make sure that the schema is popsyn's own. Returns whether it had to be made."""
+    if is_our_schema(conn, name):
+        return False
+    refuse_others_schema(conn, name)
+    execute(conn, "runs.create_schema", schema=sql.Identifier(name), mark=_MARK)
+    grant_on_run(conn, name)
+    return True

@@ -67,10 +67,9 @@ _COPIES = {
 
 def _create_copies_view(conn: Connection, version_row: Any) -> None:
     """Make the view that the worker who judges the version reads, in place of the sample."""
-    used = "judge.copies_drawn" if version_row.is_drawn else "judge.copies_weighted"
     select = query(
         "judge.copies_view",
-        used=query(used, **tables_of(version_row.id)),
+        unit_copies=tables_of(version_row.id)["unit_copies"],
         sample=table(f"sample_households_{version_row.sample}"),
         least_expected=1 if version_row.is_drawn else 1e-300,
         far=FAR,

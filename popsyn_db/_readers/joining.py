@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from contextlib import closing
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._common.progress import report
 from popsyn_db._common.wording import first_few
 from popsyn_db._readers.raw import Batch, Batches, JoinedTable, RawTable
 
@@ -55,6 +56,7 @@ def join_parts(
                 for batch in part_batches:
                     if batch.rows[-1] >= step:
                         raise too_long(part.label, step)
+                    report((number - 1 + batch.share) / len(parts))
                     yield Batch(batch.rows + number * step * has_parts, batch.columns)
             notes += (
                 [f"in {part.label}, {note}" for note in part_notes] if has_parts else part_notes

@@ -18,6 +18,7 @@ class Batch:
 
     rows: NDArray[np.int32]  # each row's number for messages, such as its line; rising
     columns: list[pa.StringArray]  # without nulls: an empty cell is ""
+    share: float = 0  # of the table that is read with this batch, if that is known
 
 
 Batches = Generator[Batch, None, None]

@@ -16,6 +16,7 @@ from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._facts.tables import Loaded
 from popsyn_db._project.source import Source
 from popsyn_db._readers.usage import Usage
+from popsyn_db._store import locks
 from popsyn_db._store.queries import Connection, execute, scalar
 
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ def load_table(
         key = fingerprint(
             _READER_VERSION, given.sha256, keys, sorted(ids), is_counts, asdict(usage), names
         )
+        locks.for_transaction(conn, locks.of_source(key))  # one file may be two of the tables
         found = execute(conn, "load.find", fingerprint=key).fetchone()
         if found is None:
             number = scalar(conn, "load.next_id")

@@ -1,6 +1,5 @@
 """Copying batches into a new table whose types hold every cell."""
 
-import selectors
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -20,10 +19,13 @@ from popsyn_db._readers.types.decide import Reading, TableScan
 from popsyn_db._readers.types.numbers import Kind
 from popsyn_db._readers.types.read_as import replacements_by_column
 from popsyn_db._readers.usage import Usage
+from popsyn_db._store.copy_pace import wait_until_sent
 from popsyn_db._store.queries import Connection, comment_on, execute, query, table
 
 # Rare values often widen a type a little way in, and starting again would double the work.
 _BATCHES_AHEAD = 4
+# A longer table is read in slices.
+_ROWS_TO_INDEX = 100_000
 
 _TYPES: dict[Kind, SqlType] = {
     Kind.WHOLE: "bigint",
@@ -78,6 +80,8 @@ def write_table(
             notes += scan.review(final, label)
             if final != reading or rows is None:
                 raise psycopg.Rollback
+            if rows > _ROWS_TO_INDEX:
+                execute(conn, "load.index_rows", table=table(name))
             described = tuple(
                 replace(
                     column,
@@ -136,7 +140,9 @@ def _copy(
             for batch, cells in scanned:
                 types_hold = types_hold and scan.reading() == reading
                 if types_hold:
-                    _write(conn, copy, _as_csv(batch, cells, reading))
+                    data = _as_csv(batch, cells, reading)
+                    wait_until_sent(conn)
+                    copy.write(memoryview(data).cast("B"))
                     rows += len(batch.rows)
     except psycopg.errors.ProgramLimitExceeded:
         raise InputError(
@@ -168,14 +174,3 @@ def _as_csv(batch: Batch, cells: list[CleanedColumn], reading: Reading) -> pa.Bu
         return written("none")  # half the bytes
     except pa.ArrowInvalid:
         return written("needed")
-
-
-def _write(conn: Connection, copy: psycopg.Copy, data: pa.Buffer) -> None:
-    # libpq keeps whatever the server has not taken yet, which could grow to the whole file.
-    # Waiting only for the previous batch lets the server work while the next is prepared.
-    with selectors.DefaultSelector() as selector:
-        selector.register(conn.pgconn.socket, selectors.EVENT_READ | selectors.EVENT_WRITE)
-        while conn.pgconn.flush():
-            selector.select()
-            conn.pgconn.consume_input()
-    copy.write(memoryview(data).cast("B"))

@@ -1,7 +1,7 @@
 """Roles that may read published runs, or do the work, and nothing more."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Literal
 
 import psycopg
@@ -20,12 +20,12 @@ _VIEWS_PER_GRANT = 50
 _WORKERS_VIEWS = ("attributes", "fit", "zones", "validation", "copies")
 
 
-def become_owner(conn: Connection) -> None:
-    """Take the owner's role for this transaction, so that all popsyn makes has one owner."""
+def become_owner(conn: Connection, *, for_session: bool = False) -> None:
+    """Take the owner's role for this transaction or session, so that all has one owner."""
     owner = scalar(conn, "access.owner")
     if not scalar(conn, "access.may_own"):
         raise DatabaseError(f"Only the role {owner!r}, which owns popsyn's tables, may do this.")
-    execute(conn, "access.become", owner=sql.Identifier(owner))
+    execute(conn, "access.become", owner=owner, is_local=not for_session)
 
 
 @contextmanager
@@ -34,6 +34,17 @@ def as_owner(conn: Connection) -> Iterator[None]:
     with conn.transaction():
         become_owner(conn)
         yield
+
+
+@contextmanager
+def as_owner_for_session(conn: Connection) -> Iterator[None]:
+    """Keep the owner's role through a block that takes many transactions."""
+    become_owner(conn, for_session=True)
+    try:
+        yield
+    finally:
+        with suppress(psycopg.Error):
+            execute(conn, "access.reset_role")
 
 
 def require_temporary_tables(conn: Connection) -> None:

@@ -34,6 +34,11 @@ def of_schedule(run: str) -> Key:
     return BASE - 1, zlib.crc32(run.encode()) >> 1
 
 
+def of_source(fingerprint: str) -> Key:
+    """Make the key that a connection holds while it loads the table with this fingerprint."""
+    return BASE - 2, zlib.crc32(fingerprint.encode()) >> 1
+
+
 def try_for_session(conn: Connection, key: Key) -> bool:
     """Take the lock until the connection closes, unless another has it."""
     return bool(scalar(conn, "database.try_lock", high=key[0], low=key[1]))

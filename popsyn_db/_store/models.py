@@ -336,3 +336,20 @@ _bulk_table(
     _column("result", ARRAY(Double), "For each cell, what the households add up to."),
     _optional("why_missed", Text, "Why the weights miss a target; null if they meet all."),
 )
+_bulk_table(
+    "unit_copies",
+    "How much each unit uses of each sample household.",
+    _column("zone_index", Integer, "The unit's first zone."),
+    _column(
+        "records", ARRAY(Integer), "The sample households that it uses, as _record in the sample."
+    ),
+    _column(
+        "copies", ARRAY(Double), "The copies of each in its zones; without a draw, the weight."
+    ),
+)
+_table(
+    "planning_jobs",
+    "The parts of a submission's planning that are still to do. Only the owner's role does them.",
+    _column("makes", Text, "The scratch table that the job makes.", primary_key=True),
+    _column("statement", Text, "The SQL that makes it."),
+)

@@ -16,7 +16,7 @@ from psycopg import sql
 from popsyn_db._store.queries import Connection, execute, table
 
 # What the workers write.
-RESULTS = ("weights", "synthetic_households", "drawn_persons", "zone_fits")
+RESULTS = ("weights", "synthetic_households", "drawn_persons", "zone_fits", "unit_copies")
 PARENTS = (
     "zones",
     "marginals",

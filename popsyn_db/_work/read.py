@@ -1,16 +1,17 @@
 """Reading one unit from the database as a problem for the numerical core."""
 
 from dataclasses import dataclass, replace
-from itertools import chain, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popsyn_db._common.fingerprint import fingerprint
-from popsyn_db._facts.profiles import list_matrix, read_profiles
+from popsyn_db._facts.profiles import Profiles, cells_matrix, list_matrix
 from popsyn_db._store.attribute_codes import read_attributes
-from popsyn_db._store.queries import Connection, execute, query, scalar
+from popsyn_db._store.binary_arrays import binary_rows, elements
+from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db.core._arrays import Floats, Ints
 from popsyn_db.core._methods import METHODS
@@ -55,6 +56,7 @@ class _Area:
 
     key: tuple[object, ...]
     cells: list[Any]
+    profiles: Profiles  # of the whole version
     span: slice
     types: Problem  # with no zones yet
     records: TypeRecords
@@ -74,7 +76,7 @@ def read_unit(
     area, key = _last_area, (version_row.fingerprint, version_row.submitted_at, area_index)
     if area is None or area.key != key:
         area = _last_area = _read_area(conn, version_row, area_index, residents, key)
-    zones = conn.execute(query("work.zones", unit=number, **tables), binary=True).fetchall()
+    zones = binary_rows(conn, "work.zones", unit=number, **tables)
     parents = execute(conn, "work.parents", unit=number, **tables).fetchall()
     whole_sums = scalar(conn, "work.whole_sums", unit=number, **tables)
     totals = np.array([zone.total for zone in zones], np.float64)
@@ -91,7 +93,7 @@ def read_unit(
         np.random.default_rng(int(stream, 16)),
         np.array([zone.zone_index for zone in zones], np.int64),
         np.array([zone.households_before for zone in zones], np.int64),
-        np.array([zone.given for zone in zones], np.float64),
+        _matrix([zone.given for zone in zones]),
         area.span,
         replace(area.types, totals=totals, controls=controls, conditionals=conditionals),
         area.records,
@@ -102,9 +104,11 @@ def _read_area(
     conn: Connection, version_row: Any, index: int, residents: bool, key: tuple[object, ...]
 ) -> _Area:
     cells = execute(conn, "work.cells", version=version_row.id).fetchall()
-    listed = query("work.area_types", area=index, **tables_of(version_row.id))
-    types = conn.execute(listed, binary=True).fetchall()
-    profiles = read_profiles(conn, version_row.id, [cell.is_sum for cell in cells])
+    types = binary_rows(conn, "work.area_types", area=index, **tables_of(version_row.id))
+    if _last_area and _last_area.key[:-1] == key[:-1]:
+        profiles = _last_area.profiles
+    else:
+        profiles = _read_profiles(conn, version_row.id, [cell.is_sum for cell in cells])
     cells = [cell for cell in cells if (cell.of == "group_quarters") == residents]
     span = slice(cells[0].cell - 1, cells[-1].cell)
     borrowed = np.array([row.borrowed for row in types], np.bool_)
@@ -118,7 +122,9 @@ def _read_area(
         held = scalar(conn, "work.person_profiles", area=index, **tables_of(version_row.id))
         persons = _persons(records, np.array(held or [], np.int64))
     problem = Problem(
-        type_profiles=list_matrix([row.profiles for row in types], len(profiles.is_person)),
+        type_profiles=list_matrix(
+            *_lists([row.profiles for row in types]), len(profiles.is_person)
+        ),
         profiles=profiles.cells[:, span],
         is_person=profiles.is_person,
         prior=np.array([row.weight for row in types], np.float64),
@@ -133,23 +139,38 @@ def _read_area(
         is_drawn=version_row.is_drawn,
         options=Options(**version_row.project["options"]),
     )
-    return _Area(key, cells, span, problem, records)
+    return _Area(key, cells, profiles, span, problem, records)
+
+
+def _read_profiles(conn: Connection, version: int, is_sum: list[bool]) -> Profiles:
+    rows = binary_rows(conn, "work.profiles", **tables_of(version))
+    return Profiles(
+        cells_matrix([row.cells for row in rows], [row.sums for row in rows], is_sum),
+        np.array([row.is_person for row in rows], np.bool_),
+        np.array([row.region_share or 0 for row in rows], np.float64),
+    )
+
+
+def _lists(arrays: list[bytes]) -> tuple[Ints, Ints]:
+    """Decode arrays of integers: where each starts and the last ends, and all their elements."""
+    starts = np.cumsum([0, *(len(array) // 8 for array in arrays)])
+    return starts, elements(b"".join(arrays), np.int32).astype(np.int64)
+
+
+def _matrix(arrays: list[bytes]) -> Floats:
+    return elements(b"".join(arrays), np.float64).reshape(len(arrays), -1)
 
 
 def _type_records(types: list[Any], is_drawn: bool) -> TypeRecords:
-    sizes = [len(row.records) for row in types]
-    weights = np.fromiter(chain.from_iterable(row.weights for row in types), np.float64)
+    starts, numbers = _lists([row.records for row in types])
+    weights = elements(b"".join(row.weights for row in types), np.float64)
     bounds = None
     if types and types[0].min_factor is not None:
-        factors = np.repeat([(row.min_factor, row.max_factor) for row in types], sizes, axis=0)
-        bounds = record_bounds(weights, factors[:, 0], factors[:, 1], is_drawn)
-    return TypeRecords(
-        np.cumsum([0, *sizes]),
-        np.fromiter(chain.from_iterable(row.records for row in types), np.int64),
-        weights,
-        np.fromiter(chain.from_iterable(row.persons for row in types), np.int64),
-        bounds,
-    )
+        factors = [(row.min_factor, row.max_factor) for row in types]
+        least, most = np.repeat(factors, np.diff(starts), axis=0).T
+        bounds = record_bounds(weights, least, most, is_drawn)
+    _, persons = _lists([row.persons for row in types])
+    return TypeRecords(starts, numbers, weights, persons, bounds)
 
 
 def _persons(records: TypeRecords, profiles: Ints) -> SamplePersons:
@@ -163,7 +184,7 @@ def _persons(records: TypeRecords, profiles: Ints) -> SamplePersons:
 
 
 def _conditionals(conn: Connection, version: int, unit: int) -> tuple[Conditional, ...]:
-    stored = conn.execute(query("conditionals.of_unit", version=version, unit=unit), binary=True)
+    stored = binary_rows(conn, "conditionals.of_unit", version=version, unit=unit)
     return tuple(
         Conditional(
             control=row.control,
@@ -179,9 +200,10 @@ def _controls(
 ) -> tuple[Control, ...]:
     """Build the controls from the stored cells and the targets of the unit's zones and parents."""
     row_of = {(parent.level, parent.geography): parent for parent in parents}
-    free = [np.nan] * len(zones[0].target)
+    own = _matrix([zone.target for zone in zones])
+    free = [np.nan] * own.shape[1]
     levels: dict[int, tuple[Floats, Floats, Ints | None]] = {
-        0: (np.array([zone.target for zone in zones]), np.array([whole_sums or free]), None)
+        0: (own, np.array([whole_sums or free]), None)
     }
     for level in {cell.level for cell in cells} - {0}:
         ids = [zone.parents[level - 1] for zone in zones]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from popsyn_db._store.binary_copy import Values, copy_in
-from popsyn_db._store.queries import Connection, scalar
+from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db._work.read import Unit
 from popsyn_db.core._arrays import Floats, Ints
@@ -50,6 +50,7 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
             "weighted": weighted,
             "result": reached,
         },
+        "unit_copies": {"zone_index": zone_index[:1], **_copies(unit, result, record)},
     }
     if METHODS[unit.method].draws_members:
         rows["drawn_persons"] = {
@@ -59,6 +60,7 @@ def write_unit(conn: Connection, unit: Unit, result: Result, fingerprint: str) -
             "record": _persons_records(unit, result, record).astype(np.int32),
         }
     with conn.transaction():
+        execute(conn, "work.no_waiting_for_disk")
         if scalar(
             conn,
             "work.finish_unit",
@@ -106,6 +108,17 @@ def _persons_records(unit: Unit, result: Result, record: Ints) -> Ints:
     if result.persons is None:
         return numbers[record].repeat(persons[record])
     return numbers.repeat(persons)[result.persons]
+
+
+def _copies(unit: Unit, result: Result, record: Ints) -> dict[str, Values]:
+    """The sample households that the unit uses, and their copies or, without a draw, weights."""
+    records, sizes = unit.records, np.diff(unit.records.starts)
+    if unit.problem.is_drawn:
+        copies = np.bincount(record, minlength=len(records.numbers)).astype(np.float64)
+    else:
+        copies = records.weights * (result.weights.sum(axis=0) / unit.problem.prior).repeat(sizes)
+    used = np.flatnonzero(copies)
+    return {"records": [records.numbers[used].astype(np.int32)], "copies": [copies[used]]}
 
 
 def _weight_arrays(result: Result) -> dict[str, Values]:

@@ -7,6 +7,7 @@ from popsyn_db._load.inputs import load_inputs
 from popsyn_db._pipeline.submit import check
 from popsyn_db._project.for_stages import for_stages
 from popsyn_db._project.read import read_project
+from popsyn_db._store.crew import Crew
 from tests.region import Region
 
 TABLES = """
@@ -38,7 +39,9 @@ def errors(region):
 
 def sample(region):
     with region.conn.transaction(force_rollback=True):
-        inputs = load_inputs(region.conn, *for_stages(read_project(region.project)), Findings())
+        inputs = load_inputs(
+            Crew(region.conn), *for_stages(read_project(region.project)), Findings()
+        )
         table = inputs.tables["households"].table
         return region.rows(f"select land, cars from popsyn.{table} order by _row")
 

@@ -10,6 +10,7 @@ from popsyn_db._load.marginals.dashes import read_given
 from popsyn_db._load.sample.prepare import prepare_sample
 from popsyn_db._project.for_stages import for_stages
 from popsyn_db._project.read import read_project
+from popsyn_db._store.crew import Crew
 from tests.region import SIZE, TABLES, TOTAL, Region
 
 HEADER = "zone,total,size_1,size_2,size_4\n"
@@ -27,7 +28,7 @@ def read(module_database_url, tmp_path_factory):
         region.write(marginals=marginals).configure(controls, tables=TABLES + keys)
         findings = Findings()
         with conn.transaction(force_rollback=True):
-            inputs = load_inputs(conn, *for_stages(read_project(region.project)), findings)
+            inputs = load_inputs(Crew(conn), *for_stages(read_project(region.project)), findings)
             zones, sample = (
                 read_zones(conn, inputs, findings),
                 prepare_sample(conn, inputs, findings),

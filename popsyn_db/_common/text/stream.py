@@ -21,6 +21,7 @@ class Stream:
     # Given a suffix such as ".cpg", reads the start of the neighbouring file of the same stem.
     # Returns b"" if there is none.
     beside: Callable[[str], bytes] = lambda suffix: b""
+    size: int = 0  # of the bytes, if it is known
 
     def start(self) -> bytes:
         """Read the first bytes, which tell the format and the encoding."""

@@ -36,7 +36,7 @@ def add_table(
     cells = tuple(
         Cell(
             ":".join(value or "" for value in row.parts),
-            sql.SQL("_record = any({}::integer[])").format(row.records),
+            sql.SQL("{} = any({}::integer[])").format(sql.Identifier("_record"), row.records),
             NO_TARGET,
         )
         for row in rows

@@ -1,44 +1,41 @@
 """The bounds on how much each sample household may stand for."""
 
-from collections import defaultdict
-from typing import Any
+from collections.abc import Iterable
+from itertools import pairwise, repeat
 
 import numpy as np
-from psycopg import sql
 
-from popsyn_db._facts.types import RecordBounds
+from popsyn_db._facts.types import NO_FACTOR, RecordBounds, Types
 from popsyn_db._project import model
-from popsyn_db._store.queries import Connection, execute
+from popsyn_db.core._arrays import Floats
 from popsyn_db.core._numerics.bounds import record_bounds
 
 # A larger bound means the same as this, and could overflow.
 _BEYOND_ANY_TOTAL = 1e100
 
 
-def factors_sql(bounds: model.Bounds | None) -> dict[str, Any]:
-    """Express all four bounds as two multiples of a record's weight, in SQL.
+def factors_of(
+    bounds: model.Bounds | None, weights: Floats
+) -> tuple[Iterable[float], Iterable[float]]:
+    """Express all four bounds as the least and the greatest multiple of each record's weight.
 
     Records of one type must have the same multiples, so that the type can be bounded as a whole.
     """
     if bounds is None:
-        return {"min_factor": None, "max_factor": None}
-    least = sql.SQL("greatest({}::float8, {}::float8 / _weight)")
-    most = sql.SQL("least({}::float8, {}::float8 / _weight, 'Infinity')")
-    given = {key: limit and min(limit, _BEYOND_ANY_TOTAL) for key, limit in bounds}
-    return {
-        "min_factor": least.format(given["min_factor"], given["min_weight"]),
-        "max_factor": most.format(given["max_factor"], given["max_weight"]),
-    }
+        return repeat(NO_FACTOR), repeat(NO_FACTOR)
+    given = {key: np.inf if n is None else min(n, _BEYOND_ANY_TOTAL) for key, n in bounds}
+    return (
+        np.maximum(given["min_factor"], given["min_weight"] / weights).tolist(),
+        np.minimum(given["max_factor"], given["max_weight"] / weights).tolist(),
+    )
 
 
-def read_bounds(conn: Connection, is_drawn: bool) -> dict[str, RecordBounds]:
-    """Read the bounds of each area's households, once the sample is collapsed to types."""
-    by_area = defaultdict(list)
-    for row in execute(conn, "plan.bounded_records"):
-        by_area[row.area].append(row[1:])
-    found = {}
-    for area, rows in by_area.items():
-        types, records, weights, least, most = np.array(sorted(rows)).T
+def bounds_by_area(types: Types, is_drawn: bool) -> dict[str, RecordBounds]:
+    records, found = types.typed, {}
+    for area, (start, stop) in zip(types.areas, pairwise(records.starts), strict=True):
+        own = start + np.argsort(records.types[start:stop], kind="stable")
+        kinds, weights = records.types[own].astype(np.int64), records.weights[own]
+        least, most = types.listed.factors[kinds].T
         bounds = record_bounds(weights, least, most, is_drawn)
-        found[area] = RecordBounds(types.astype(int), records.astype(int), weights, bounds)
+        found[area] = RecordBounds(kinds, records.numbers[own], weights, bounds)
     return found

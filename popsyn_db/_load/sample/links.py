@@ -44,7 +44,7 @@ def link_persons(
     if matches := match_ids(unlinked.of_persons, unlinked.of_households, files, findings):
         execute(conn, "sample.relink", of_persons=[*matches], of_households=[*matches.values()])
     if members.sums:
-        execute(conn, "sample.index_links")
+        execute(conn, "sample.index_links", table=sql.Identifier("links"))
 
 
 def screen_records(

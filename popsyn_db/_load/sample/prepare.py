@@ -10,21 +10,26 @@ from popsyn_db._common.columns import find_column
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Finding, Findings
 from popsyn_db._common.fingerprint import fingerprint
+from popsyn_db._common.progress import tracking
+from popsyn_db._common.timing import stage
 from popsyn_db._facts.sample import Sample, describe_column
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.odd_values.in_tables import check_members
 from popsyn_db._load.rows.extra_rows import filtered, without_lines
-from popsyn_db._load.rows.records import Records, as_loaded, column_list, derived
+from popsyn_db._load.rows.records import Records, as_loaded, derived
 from popsyn_db._load.sample.candidates import Members, households_of, members_of
 from popsyn_db._load.sample.links import link_persons, screen_records
+from popsyn_db._load.sample.slices import slices_of
+from popsyn_db._load.sample.tables import Numbered, join_slices, make_slices
 from popsyn_db._load.totals.sample_rows import find_sums
-from popsyn_db._store.queries import Connection, comment_on, execute, scalar
+from popsyn_db._store.crew import drop_tables, scratch_name
+from popsyn_db._store.queries import Connection, comment_on, execute, scalar, table
 
 # Raise this when the same tables and keys would give another sample.
-_RULES_VERSION = 2
+_RULES_VERSION = 3
 _OWN_COMMENTS = {
     "households": {
-        "_record": "The household's number in this sample, from 1.",
+        "_record": "The household's number in this sample, from 1, by area and id.",
         "_id": "The household's id.",
         "_area": "Its area's id.",
         "_weight": "Its sample weight.",
@@ -58,55 +63,72 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
 
 def _create(conn: Connection, inputs: Inputs, key: str) -> None:
     """Make and store the sample, with what was found of it."""
-    findings, members = Findings(), members_of(inputs)
-    if inputs.specs.sample_table[1].count is not None:
-        households = _filled_cells(conn, inputs, findings)
-        link_persons(conn, households, None, findings)
-    else:
-        unlinked = households_of(conn, inputs, members, Findings(), linked=False)
-        sums = find_sums(conn, inputs, unlinked, findings)
-        link_persons(conn, without_lines(unlinked, sums), members, findings)
-        households = households_of(conn, inputs, members, findings, linked=True, without=sums)
-    screen_records(conn, inputs, households, members, findings)
-    if members:
-        check_members(conn, inputs.specs, inputs.tables["persons"], members.records, findings)
+    findings = Findings()
+    with stage("match ids"), conn.transaction():
+        numbered = _number_records(conn, inputs, scratch_name(key), findings)
+    with stage("store the sample"):
+        made = make_slices(inputs.crew, numbered)
+    households, members = numbered.households.columns, numbered.members
+    persons = members.records.columns if members else households if numbered.is_of_persons else ()
+    with conn.transaction():
+        [row] = execute(
+            conn,
+            "sample.add",
+            fingerprint=key,
+            household_columns=Jsonb([asdict(column) for column in households]),
+            person_columns=Jsonb([asdict(column) for column in persons]),
+            findings=Jsonb([asdict(finding) for finding in findings]),
+        )
+        sample = Sample.from_row(row)
+        for of, columns in sample.columns.items():
+            join_slices(conn, sample.table_name(of), of, made[of], numbered.slices)
+            about = f"The sample's {of}, from {inputs.file_of(of)}."
+            comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
+            comment_on(conn, "table", sample.table(of), about, comments)
+        drop_tables(conn, [numbered.records])
 
-    is_of_persons = inputs.specs.households is None
-    persons = members.records.columns if members else households.columns if is_of_persons else ()
-    [row] = execute(
-        conn,
-        "sample.add",
-        fingerprint=key,
-        household_columns=Jsonb([asdict(column) for column in households.columns]),
-        person_columns=Jsonb([asdict(column) for column in persons]),
-        findings=Jsonb([asdict(finding) for finding in findings]),
-    )
-    sample = Sample.from_row(row)
-    execute(
-        conn,
-        "sample.create_households",
-        table=sample.table("households"),
-        households=households.rows,
-        columns=column_list(households.columns, "h"),
-        is_of_persons=is_of_persons,
-        has_members=members is not None,
-    )
-    if not scalar(conn, "sample.any_record"):
+
+def _number_records(conn: Connection, inputs: Inputs, scratch: str, findings: Findings) -> Numbered:
+    """Match persons to households, leave out the faulty, and number the rest in a scratch table."""
+    members, specs = members_of(inputs), inputs.specs
+    # The shares of the time that the three steps take on a large sample.
+    with tracking("Matching persons to households", 1) as progress:
+        with progress.part(0.45):
+            households = _linked_households(conn, inputs, members, findings)
+        with progress.part(0.3):
+            screen_records(conn, inputs, households, members, findings)
+            if members:
+                check_members(conn, specs, inputs.tables["persons"], members.records, findings)
+        kinds = {"is_of_persons": specs.households is None, "has_members": members is not None}
+        execute(conn, "sample.number", table=table(scratch), **kinds)
+    if members and members.sums:
+        execute(conn, "sample.index_links", table=table(scratch))
+    if not (count := scalar(conn, "types.last_record", households=table(scratch))):
         cause = (
             "no household is left in the sample. Check `where` and `weight`, and that "
             "persons.household holds the same ids as households.id"
-            if inputs.specs.sample_table[1].is_sample
+            if specs.sample_table[1].is_sample
             else "no cell is left. Check `where`, and that some counts are above 0"
         )
         findings.add("error", "records", f"{households.file}: {cause}.")
         findings.stop_at_errors()
-    if persons:
-        _create_persons(conn, sample, members, inputs.specs.group_quarters is not None)
-    for of, columns in sample.columns.items():
-        execute(conn, "sample.finish", table=sample.table(of))
-        about = f"The sample's {of}, from {inputs.file_of(of)}."
-        comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
-        comment_on(conn, "table", sample.table(of), about, comments)
+    has_residents = specs.group_quarters is not None
+    return Numbered(
+        scratch, slices_of(count), households, members, specs.households is None, has_residents
+    )
+
+
+def _linked_households(
+    conn: Connection, inputs: Inputs, members: Members | None, findings: Findings
+) -> Records:
+    if inputs.specs.sample_table[1].count is not None:
+        cells = _filled_cells(conn, inputs, findings)
+        link_persons(conn, cells, None, findings)
+        return cells
+    unlinked = households_of(conn, inputs, members, Findings(), linked=False)
+    sums = find_sums(conn, inputs, unlinked, findings)
+    link_persons(conn, without_lines(unlinked, sums), members, findings)
+    return households_of(conn, inputs, members, findings, linked=True, without=sums)
 
 
 def _filled_cells(conn: Connection, inputs: Inputs, findings: Findings) -> Records:
@@ -126,26 +148,3 @@ def _filled_cells(conn: Connection, inputs: Inputs, findings: Findings) -> Recor
     every = filled(households_of(conn, inputs, None, Findings(), linked=False))
     sums = find_sums(conn, inputs, every, findings)
     return filled(households_of(conn, inputs, None, findings, linked=True, without=sums))
-
-
-def _create_persons(
-    conn: Connection, sample: Sample, members: Members | None, has_residents: bool
-) -> None:
-    tables = {"table": sample.table("persons"), "households": sample.table("households")}
-    columns = sample.columns["persons"]
-    if members is None:
-        execute(conn, "sample.create_lone_persons", columns=column_list(columns, "h"), **tables)
-        return
-    execute(
-        conn,
-        "sample.create_persons",
-        persons=members.records.rows,
-        columns=column_list(columns, "p"),
-        order=members.order,
-        **tables,
-    )
-    if has_residents:
-        own = {(column.name, column.type) for column in sample.columns["households"]}
-        both = ["_record", "_member", *(c.name for c in columns if (c.name, c.type) in own)]
-        names = sql.SQL(", ").join(map(sql.Identifier, both))
-        execute(conn, "sample.add_residents", columns=names, **tables)

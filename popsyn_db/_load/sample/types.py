@@ -1,85 +1,162 @@
-"""Collapsing the sample into types, in SQL, and reading them back as matrices."""
+"""Collapsing the counted sample into types: households with the same profiles and bounds.
 
-from dataclasses import replace
+Profiles and types are numbered by their content, so the order of the input changes nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from psycopg import sql
+from numpy.typing import NDArray
+from scipy import sparse
 
-from popsyn_db._facts.controls import CompiledControl
-from popsyn_db._facts.profiles import list_matrix, read_profiles
+from popsyn_db._common.progress import tracking
+from popsyn_db._facts.profiles import Profiles, cells_matrix, list_matrix
 from popsyn_db._facts.region import Region
-from popsyn_db._facts.sample import counted_rows
-from popsyn_db._facts.types import Types
-from popsyn_db._load.sample.bounds import factors_sql
-from popsyn_db._store.queries import Connection, execute, query
-from popsyn_db._store.version_tables import tables_of
+from popsyn_db._facts.types import TypedRecords, TypeList, Types
+from popsyn_db._load.sample.bounds import factors_of
+from popsyn_db._load.sample.counting import CountedSlice
+from popsyn_db._store.binary_arrays import binary_rows
+from popsyn_db._store.queries import Connection, table
+from popsyn_db.core._arrays import Ints
+
+_STORED_RECORD = np.dtype([("number", ">i4"), ("weight", ">f8"), ("persons", ">i4")])
+_RECORD = np.dtype([("number", "i4"), ("weight", "f8"), ("persons", "i4"), ("type", "i4")])
+_NO_TYPE = -1  # of a record that no control counts
 
 
-def collapse(region: Region, version: int) -> None:
-    """Fill the version's profiles and types, and the temporary table `typed_records`."""
-    sample, controls = region.sample, region.controls
-    kinds: dict[tuple[bool, bool], list[CompiledControl]] = {}
-    for control in controls:
-        kinds.setdefault((control.is_of_members, control.spec.of == "group_quarters"), []).append(
-            control
+@dataclass(frozen=True)
+class Collapsed:
+    """The whole sample as types. `records` has the households' areas, then the residents'."""
+
+    profiles: Profiles
+    listed: TypeList
+    records: dict[tuple[bool, str], NDArray[np.void]]  # by whether they are residents, and area
+
+    def types_of(self, *, residents: bool) -> Types:
+        """The types, with the records of the households or else of the residents."""
+        by_area = {area: own for (kind, area), own in self.records.items() if kind == residents}
+        records = TypedRecords(
+            np.cumsum([0, *map(len, by_area.values())]),
+            *(
+                np.concatenate([np.zeros(0, _RECORD[name]), *(r[name] for r in by_area.values())])
+                for name in ("number", "type", "weight", "persons")
+            ),
         )
-    queries = [_counted(counted_rows(sample, ours[0]), ours, controls) for ours in kinds.values()]
-    households, records = sample.table("households"), sql.SQL(" union all ").join(queries)
-    factors = factors_sql(region.settings.bounds)
-    execute(
-        region.conn,
-        "plan.collapse",
-        sample=households,
-        records=records,
-        draws_members=region.method.draws_members,
-        **factors,
-        **tables_of(version),
+        weights, counts = _by_area_and_type(records, len(self.listed.starts) - 1)
+        type_profiles = list_matrix(
+            self.listed.starts, self.listed.profiles, len(self.profiles.is_person)
+        )
+        weighted, kind = weights.sum(axis=0) @ type_profiles, self.profiles.is_person.astype(int)
+        shares = weighted / np.maximum(np.bincount(kind, weighted)[kind], 1e-300)
+        profiles = replace(self.profiles, region_share=shares)
+        return Types(profiles, type_profiles, [*by_area], weights, counts, self.listed, records)
+
+
+def collapse(region: Region, slices: Sequence[CountedSlice]) -> Collapsed:
+    conn, bounds = region.conn, region.settings.bounds
+    is_sum = [control.amount is not None for control in region.controls for _ in control.cells]
+    with tracking("Collapsing the sample to types", len(slices) + 1) as progress:
+        profiles, numbers = _number_profiles(conn, slices, is_sum)
+        found: dict[tuple[bytes, float, float], int] = {}  # types, numbered as they were met
+        pieces: dict[tuple[bool, str], list[NDArray[np.void]]] = {}
+        members = []
+        for one, own in zip(slices, numbers, strict=True):
+            progress.done += 1
+            holders, held = _held_profiles(conn, one, own)
+            if region.method.draws_members:
+                is_member = profiles.is_person[held]
+                members.append((holders[is_member], held[is_member]))
+            lists = _lists_of_profiles(one.records, holders >> 32, held)
+            for key, records in _records_by_area(conn, one):
+                least, most = factors_of(None if key[0] else bounds, records["weight"])
+                own_lists = map(lists.__getitem__, (records["number"] - one.records.start).tolist())
+                records["type"] = [
+                    found.setdefault(kind, len(found)) if kind[0] else _NO_TYPE
+                    for kind in zip(own_lists, least, most, strict=False)
+                ]
+                if len(typed := records[records["type"] != _NO_TYPE]):
+                    pieces.setdefault(key, []).append(typed)
+        kinds = sorted(found)
+        renumbered = np.argsort([found[kind] for kind in kinds])
+        by_area = {key: np.concatenate(pieces.pop(key)) for key in [*pieces]}
+        for records in by_area.values():
+            records["type"] = renumbered[records["type"]]
+        return Collapsed(profiles, _as_list(kinds, members), by_area)
+
+
+def _number_profiles(
+    conn: Connection, slices: Sequence[CountedSlice], is_sum: list[bool]
+) -> tuple[Profiles, list[Ints]]:
+    """Join the slices' profiles. Also returns, for each slice, the numbers of its own."""
+    found: dict[Any, int] = {}
+    met = [
+        [
+            found.setdefault(row, len(found))
+            for row in binary_rows(conn, "types.profiles", table=table(one.profiles))
+        ]
+        for one in slices
+    ]
+    rows = sorted(found)
+    renumbered = np.argsort([found[row] for row in rows])
+    cells = cells_matrix([row.cells for row in rows], [row.sums for row in rows], is_sum)
+    is_person = np.array([row.is_person for row in rows], np.bool_)
+    numbers = [renumbered[np.array(own, np.int64)] for own in met]
+    return Profiles(cells, is_person, np.zeros(len(rows))), numbers
+
+
+def _held_profiles(conn: Connection, one: CountedSlice, numbers: Ints) -> tuple[Ints, Ints]:
+    """List a slice's households and persons, as record << 32 | member, and each one's profile."""
+    rows = [row.holders for row in binary_rows(conn, "types.holders", table=table(one.profiles))]
+    holders = np.frombuffer(b"".join(rows), ">i8").astype(np.int64)
+    return holders, numbers.repeat([len(row) // 8 for row in rows])
+
+
+def _lists_of_profiles(numbers: range, records: Ints, profiles: Ints) -> list[bytes]:
+    """For each record number, its profiles in rising order, as bytes that sort as the lists do."""
+    pairs = np.sort(records << 32 | profiles)
+    data = (pairs & 0xFFFFFFFF).astype(">i4").tobytes()
+    ends = 4 * np.searchsorted(pairs >> 32, np.arange(numbers.start, numbers.stop + 1))
+    return [data[start:stop] for start, stop in pairwise(ends.tolist())]
+
+
+def _records_by_area(
+    conn: Connection, one: CountedSlice
+) -> Iterator[tuple[tuple[bool, str], NDArray[np.void]]]:
+    for row in binary_rows(conn, "types.areas", table=table(one.areas)):
+        stored = np.frombuffer(row.records, _STORED_RECORD)
+        stored, records = stored[np.argsort(stored["number"])], np.zeros(len(stored), _RECORD)
+        for name in ("number", "weight", "persons"):
+            records[name] = stored[name]
+        yield (row.is_resident, row.area), records
+
+
+def _as_list(kinds: list[tuple[bytes, float, float]], members: list[tuple[Ints, Ints]]) -> TypeList:
+    holders, held = np.hstack([np.zeros((2, 0), np.int64), *members])
+    order = np.argsort(holders)
+    return TypeList(
+        starts=np.cumsum([0, *(len(kind[0]) // 4 for kind in kinds)]),
+        profiles=np.frombuffer(b"".join(kind[0] for kind in kinds), ">i4").astype(np.int32),
+        factors=np.array([kind[1:] for kind in kinds], np.float64).reshape(-1, 2),
+        member_records=holders[order] >> 32,
+        member_profiles=held[order],
     )
 
 
-def read_types(
-    conn: Connection, version: int, controls: list[CompiledControl], *, residents: bool
-) -> Types:
-    """Read the types, with the weights of the households or else of the residents.
-
-    This also stores each profile's share of the region, for the workers.
-    """
-    tables = tables_of(version)
-    is_sum = [control.amount is not None for control in controls for _ in control.cells]
-    profiles = read_profiles(conn, version, is_sum)
-    lists = [row.profiles for row in execute(conn, "plan.types", **tables).fetchall()]
-    type_profiles = list_matrix(lists, len(profiles.is_person))
-    areas = execute(conn, "plan.sample_types", residents=residents).fetchall()
-    listed = [area.types for area in areas]
-    weights = list_matrix(listed, len(lists), [area.weights for area in areas])
-    records = list_matrix(listed, len(lists), [area.records for area in areas])
-
-    weighted, kind = weights.sum(axis=0) @ type_profiles, profiles.is_person.astype(np.int64)
-    shares = weighted / np.maximum(np.bincount(kind, weighted)[kind], 1e-300)
-    execute(conn, "plan.set_region_shares", values=shares.tolist(), **tables)
-    profiles = replace(profiles, region_share=shares)
-    return Types(profiles, type_profiles, [area.area for area in areas], weights, records)
-
-
-def _counted(
-    rows: sql.Composable, ours: list[CompiledControl], controls: list[CompiledControl]
-) -> sql.Composable:
-    """Build the query for what each of the rows adds to `ours`, the controls that count them."""
-    cells: list[sql.Composable] = []
-    sums: list[sql.Composable] = []
-    for control in controls:
-        is_ours = any(control is one for one in ours)
-        for number, cell in enumerate(control.cells, control.first + 1):
-            if control.amount is not None:
-                added = sql.SQL("coalesce(case when {} then {} end, 0)")
-                sums.append(added.format(cell.test, control.amount) if is_ours else sql.Literal(0))
-            elif is_ours:
-                cells.append(sql.SQL("case when {} then {} end").format(cell.test, number))
-    return query(
-        "plan.records",
-        member=sql.Identifier("_member") if ours[0].is_of_members else 0,
-        is_person=ours[0].is_of_members,
-        cells=sql.SQL(", ").join(cells),
-        sums=sql.SQL(", ").join(sums),
-        rows=rows,
+def _by_area_and_type(
+    records: TypedRecords, types: int
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Areas × types: the sample weight, and the number of records."""
+    own, weights, counts = [np.zeros(0, np.int32)], [np.zeros(0)], [np.zeros(0, np.int64)]
+    for start, stop in pairwise(records.starts):
+        listed, place = np.unique(records.types[start:stop], return_inverse=True)
+        own.append(listed)
+        weights.append(np.bincount(place, records.weights[start:stop]))
+        counts.append(np.bincount(place))
+    starts, columns = np.cumsum([*map(len, own)]), np.concatenate(own)
+    return (
+        list_matrix(starts, columns, types, np.concatenate(weights)),
+        list_matrix(starts, columns, types, np.concatenate(counts)),
     )

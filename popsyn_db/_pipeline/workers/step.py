@@ -1,4 +1,4 @@
-"""Doing one job: a unit, or the publishing of a version. Doing either twice changes nothing."""
+"""Doing one job: a part of planning, or a step of a version. Doing either twice changes nothing."""
 
 import logging
 import os
@@ -10,10 +10,12 @@ from pathlib import Path
 import psycopg
 
 from popsyn_db._common.errors import PopsynError, RunError
-from popsyn_db._pipeline.finishing import finish
-from popsyn_db._pipeline.workers.queue import PUBLISH
+from popsyn_db._pipeline.finishing import finish, try_to_index
+from popsyn_db._pipeline.workers.queue import INDEXES, PUBLISH
 from popsyn_db._store import locks
+from popsyn_db._store.access import as_owner
 from popsyn_db._store.connection import connect
+from popsyn_db._store.crew import do_job
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.refusals import explain
 from popsyn_db._work.memory import MEND
@@ -26,6 +28,14 @@ _MOST_STARTS = 25
 logger = logging.getLogger("popsyn")
 
 
+def do_planning_job(url: str, makes: str) -> None:
+    """Do a job if no other has it. If it fails, the submission does it again and tells the user."""
+    with connect(url) as conn, as_owner(conn):
+        is_done = do_job(conn, makes)
+    if is_done:
+        logger.info("Did a part of the planning of a run.")
+
+
 def do_step(url: str, version: int, step: int) -> bool:
     """Do a unit if no other worker has it, and publish if it was the last.
 
@@ -33,6 +43,9 @@ def do_step(url: str, version: int, step: int) -> bool:
     """
     # A connection for each step: closing it frees the step's lock whatever happened.
     with connect(url) as conn:
+        if step in INDEXES:
+            try_to_index(conn, version, step)
+            return False
         if step != PUBLISH and locks.try_for_session(conn, locks.of_step(version, step)):
             try:
                 _try_unit(conn, version, step)
@@ -49,7 +62,10 @@ def do_step(url: str, version: int, step: int) -> bool:
 def _try_unit(conn: Connection, version: int, number: int) -> None:
     """Count the start of a unit and do it, unless it is done or its version has stopped."""
     worker = f"{socket.gethostname()}:{os.getpid()}"
-    begun = execute(conn, "work.begin_unit", version=version, unit=number, worker=worker).fetchone()
+    with conn.transaction():
+        execute(conn, "work.no_waiting_for_disk")
+        which = {"version": version, "unit": number}
+        begun = execute(conn, "work.begin_unit", worker=worker, **which).fetchone()
     if begun is None:
         return
     if begun.starts > _MOST_STARTS:

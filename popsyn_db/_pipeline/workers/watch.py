@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from popsyn_db._common.errors import InputError, RunError
 from popsyn_db._common.release import RELEASE
 from popsyn_db._pipeline.workers.queue import queue_of, queue_orphans
-from popsyn_db._store import locks
+from popsyn_db._store import crew, locks
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.upgrade import known_revisions, stored_revision
 
@@ -33,13 +33,18 @@ def frozen_seconds() -> float:
         raise InputError(f"{TIMEOUT_VARIABLE} must be a number of seconds.") from None
 
 
+def end_frozen(conn: Connection) -> None:
+    """Disconnect the workers that have frozen, which frees the jobs that they hold."""
+    for frozen in execute(conn, "work.end_frozen", prefix=WORKER_PREFIX, seconds=frozen_seconds()):
+        logger.warning("Disconnected %s, which had stopped answering.", frozen.name)
+
+
 def keep_watch(conn: Connection, version: int | None, *, with_schedules: bool) -> Duties:
     """Disconnect frozen workers, queue the steps that nobody has, and list this worker's duties."""
     if stored_revision(conn) != known_revisions()[-1]:
         raise RunError("Another release of popsyn has upgraded the database. Upgrade this worker.")
     # These queries are also this worker's own sign of life.
-    for frozen in execute(conn, "work.end_frozen", prefix=WORKER_PREFIX, seconds=frozen_seconds()):
-        logger.warning("Disconnected %s, which had stopped answering.", frozen.name)
+    end_frozen(conn)
     with conn.transaction():
         if locks.try_for_transaction(conn, locks.RESCUE):
             queue_orphans(conn, version)
@@ -49,8 +54,12 @@ def keep_watch(conn: Connection, version: int | None, *, with_schedules: bool) -
     if schedules and not scalar(conn, "access.may_own"):
         refusals.append("Schedules load and plan, so they need a worker with the owner's role.")
         schedules = []
+    queues = [queue_of(one.id) for one in working if one.release == RELEASE]
+    # Planning reads the sample, which the role of a mere worker may not.
+    if version is None and scalar(conn, "crew.any_queued", queue=crew.QUEUE):
+        queues += [crew.QUEUE] if scalar(conn, "access.may_own") else []
     return Duties(
-        tuple(queue_of(one.id) for one in working if one.release == RELEASE),
+        tuple(queues),
         tuple((one.run, one.cron) for one in schedules),
         tuple(refusals),
     )

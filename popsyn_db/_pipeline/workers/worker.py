@@ -15,8 +15,8 @@ from psycopg.conninfo import make_conninfo
 
 from popsyn_db._common.errors import DatabaseError
 from popsyn_db._pipeline import schedules
-from popsyn_db._pipeline.workers.queue import TASK
-from popsyn_db._pipeline.workers.step import TRIES, do_step
+from popsyn_db._pipeline.workers.queue import PLANNING_TASK, TASK
+from popsyn_db._pipeline.workers.step import TRIES, do_planning_job, do_step
 from popsyn_db._pipeline.workers.watch import WORKER_PREFIX, Duties, keep_watch
 from popsyn_db._store.connection import OUTAGE_SECONDS, connect, session_settings
 from popsyn_db._store.queries import Connection
@@ -168,6 +168,10 @@ class _Worker:
                 if explain(error) or isinstance(error, DatabaseError):
                     self._refusal = error
                 raise
+
+        @app.task(name=PLANNING_TASK)
+        def plan(makes: str) -> None:
+            do_planning_job(self.url, makes)
 
         schedules.register(app, self.url, duties.schedules)
         async with app.open_async():

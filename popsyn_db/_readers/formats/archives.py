@@ -34,8 +34,8 @@ def unpacked(path: Path, label: str, entry: str | None) -> list[Stream]:
 
     Returns several streams only for a national PUMS zip, which comes in parts.
     """
-    whole = Stream(label, lambda: path.open("rb"), beside=partial(start_beside, path))
     size = path.stat().st_size
+    whole = Stream(label, lambda: path.open("rb"), beside=partial(start_beside, path), size=size)
     if whole.start().startswith(ZIP):
         with refusing_damage(label), zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
@@ -154,7 +154,8 @@ def _entry(path: Path, label: str, entry: zipfile.ZipInfo) -> Stream:
         check_entries(found, path.stat().st_size, label)
         return _entry(path, label, found[0]).start() if found else b""
 
-    return Stream(f"{label}/{entry.filename}", opened, is_packed=True, beside=beside)
+    name = f"{label}/{entry.filename}"
+    return Stream(name, opened, is_packed=True, beside=beside, size=entry.file_size)
 
 
 def _gunzipped(stream: Stream, size_on_disk: int) -> Stream:
@@ -171,4 +172,4 @@ def _gunzipped(stream: Stream, size_on_disk: int) -> Stream:
     with opened() as file:
         while file.read(BLOCK_BYTES):
             _check_size(file.tell(), min(file.fileobj.tell(), size_on_disk), stream.label)
-    return Stream(stream.label, opened, is_packed=True)
+        return Stream(stream.label, opened, is_packed=True, size=file.tell())

@@ -8,6 +8,7 @@ import csv
 import io
 from collections import deque
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
@@ -47,7 +48,8 @@ def read_delimited(
         with open_lines(stream, encoding) as lines:
             deque(islice(lines, layout.lines_before_rows), maxlen=0)
             reader = _Reader(lines, layout, source.comments, positions)
-            yield from reader.batches()
+            for batch in reader.batches():
+                yield replace(batch, share=lines.characters / stream.size if stream.size else 0)
             notes.extend(reader.notes())
 
     # Spreadsheets that write decimal commas put semicolons between cells.

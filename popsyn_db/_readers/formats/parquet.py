@@ -53,7 +53,8 @@ def read_parquet(stream: Stream, decimal: str) -> RawTable:
                             "character, which PostgreSQL cannot store. Remove it."
                         )
                 if len(batch):
-                    yield Batch(np.arange(len(batch), dtype=np.int32) + done + 1, columns)
+                    rows = np.arange(len(batch), dtype=np.int32) + done + 1
+                    yield Batch(rows, columns, (done + len(batch)) / file.metadata.num_rows)
                 done += len(batch)
 
     headers = tuple(unicodedata.normalize("NFC", all_names[position]).strip() for position in kept)

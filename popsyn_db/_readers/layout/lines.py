@@ -21,6 +21,7 @@ class Lines:
     def __init__(self, file: TextIO, label: str) -> None:
         self.label = label
         self.number = 0  # of the last line handed out
+        self.characters = 0  # in all the lines handed out
         self._file = file
 
     def __iter__(self) -> "Lines":
@@ -59,6 +60,7 @@ class Lines:
         if self.number == 0:
             text = text.lstrip("\ufeff")
         self.number += text.count("\n")
+        self.characters += len(text)
         return text
 
 

@@ -6,6 +6,7 @@ which have the same functions.
 
 from popsyn_db._store.embedded.folder import home
 from popsyn_db._store.embedded.lifetime import (
+    free_bytes,
     lack_of_space,
     replacement,
     running_url,
@@ -18,6 +19,7 @@ from popsyn_db._store.embedded.programs import binaries
 
 __all__ = [
     "binaries",
+    "free_bytes",
     "home",
     "lack_of_space",
     "replacement",

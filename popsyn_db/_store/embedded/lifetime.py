@@ -77,6 +77,10 @@ def running_url(home: Path | None = None) -> str | None:
     return server.running_url(Folder.of(home))
 
 
+def free_bytes(home: Path | None = None) -> int:
+    return Folder.of(home).free_bytes()
+
+
 def lack_of_space(home: Path | None = None) -> DatabaseError | None:
     """If the disk is too full for the server, make the error to report in place of any other."""
     return Folder.of(home).lack_of_space()

@@ -1,0 +1,78 @@
+"""How far the stage in hand has come, for the command line to show.
+
+A stage only counts. Whoever shows progress asks for `current()` when it suits them.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_stages: list["Progress"] = []
+_part: ContextVar[Callable[[float], None] | None] = ContextVar("part", default=None)
+
+
+class Progress:
+    """The progress of one stage, in any unit of which each takes about as long."""
+
+    def __init__(self, doing: str, total: float, done: float, noun: str) -> None:
+        self.doing, self.total, self.done, self.noun = doing, total, done, noun
+        self._done_at_start, self._start = done, time.monotonic()
+        self._done_by_part: dict[object, float] = {}
+
+    @property
+    def share(self) -> float:
+        return min(self.done / self.total, 1) if self.total else 0
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def seconds_left(self) -> float | None:
+        """An estimate from the pace so far. None until something has been done."""
+        gained = self.done - self._done_at_start
+        return self.seconds * max(self.total - self.done, 0) / gained if gained > 0 else None
+
+    @contextmanager
+    def part(self, size: float) -> Iterator[None]:
+        """Count the block as `size` of the total. Within it, `report` says how far it is.
+
+        Parts may run in several threads at once.
+        """
+        key = object()
+
+        def count(share: float) -> None:
+            self._done_by_part[key] = size * share
+            self.done = self._done_at_start + sum([*self._done_by_part.values()])
+
+        token = _part.set(count)
+        try:
+            yield
+        finally:
+            _part.reset(token)
+        count(1)
+
+
+@contextmanager
+def tracking(doing: str, total: float, done: float = 0, noun: str = "") -> Iterator[Progress]:
+    """Make the block the current stage.
+
+    `doing` is for the user, as in "Loading the files". `noun` names what is counted, if the user
+    knows such things, as in "zones".
+    """
+    _stages.append(progress := Progress(doing, total, done, noun))
+    try:
+        yield progress
+    finally:
+        _stages.remove(progress)
+
+
+def report(share: float) -> None:
+    """Say what share of this thread's `Progress.part` is done. Outside one, nothing happens."""
+    if count := _part.get():
+        count(share)
+
+
+def current() -> Progress | None:
+    return next(iter(_stages[-1:]), None)
