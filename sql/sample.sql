@@ -19,6 +19,10 @@ returning *;
 -- name: no_persons
 (select '' collate "C" as _id, 0 as _row, true as "Kept" where false)
 
+-- name: linking_settings
+-- Only one submission links at a time, so it may take more memory than other queries.
+set local work_mem = '256MB';
+
 -- name: link
 -- One row for each household id in either file.
 create temp table links on commit drop as
@@ -91,11 +95,14 @@ group by 1, 2
 order by 1, 2;
 
 -- name: repeated_ids
+with ids as not materialized (
+    select _id, _row from screened
+    where _row is not null and _id is not null and (fault is distinct from 'filtered' or {filtered_too})
+)
 select _id as id, (array_agg(_row order by _row < 0, abs(_row)))[:2] as lines, count(*) over () as ids
-from screened
-where _row is not null and _id is not null and (fault is distinct from 'filtered' or {filtered_too})
+from ids
+where _id in (select _id from ids group by _id having count(*) > 1)
 group by _id
-having count(*) > 1
 order by min(abs(_row))
 limit 5;
 
@@ -112,20 +119,17 @@ create index on {table} using brin (_record);
 alter table {table} alter _record set statistics 2, alter _row set statistics 2, alter written set statistics 2;
 analyze {table} (_record, _row, written);
 
--- name: rows_of_slices
-select min(_row) as first_head, max(_row) as last_head, min(first_row) as first_member, max(last_row) as last_member
-from {records}
-group by width_bucket(_record, {firsts}::integer[])
-order by min(_record);
-
 -- name: households_of_slice
 -- A job cannot see the temporary table `links`, where households look up their sums.
+-- Here and for persons, the range of rows spares a job most of a file that is in order of areas.
 (
     with links as not materialized (select _row, sums from {records})
     select h.*, r._record, r._persons, r.listed as "Listed", 1 as _member
     from {households} h
     join {records} r using (_row)
-    where r._record between {first} and {last} and h._row between {first_head} and {last_head}
+    where r._record between {first} and {last} and h._row between
+        (select min(_row) from {records} where _record between {first} and {last})
+        and (select max(_row) from {records} where _record between {first} and {last})
 )
 
 -- name: create_households
@@ -144,7 +148,9 @@ select
     {columns}
 from {persons} p
 join {records} r on r.written = p._id
-where p."Kept" and r._record between {first} and {last} and p._row between {first_member} and {last_member};
+where p."Kept" and r._record between {first} and {last} and p._row between
+    (select min(first_row) from {records} where _record between {first} and {last})
+    and (select max(last_row) from {records} where _record between {first} and {last});
 
 -- name: add_residents
 -- A resident with no row among the persons gets one, with the columns that both tables have.

@@ -9,7 +9,7 @@ from scipy import sparse
 from popsyn_db._check.rule import finding
 from popsyn_db._common.findings import Finding
 from popsyn_db._common.wording import figure
-from popsyn_db._facts.draft import Draft, Targets
+from popsyn_db._facts.draft import Draft
 from popsyn_db._facts.marginals import Marginal
 from popsyn_db._facts.zones import Level
 from popsyn_db.core._arrays import Floats
@@ -61,14 +61,19 @@ def _gaps_between_same_cells(draft: Draft) -> Iterator[Gap]:
 
 def _range_gaps(draft: Draft) -> Iterator[Gap]:
     types, zones = draft.part.types, draft.region.zones.levels[0]
-    counts = types.counts[types.records.sum(axis=0) > 0]
+    counts = types.counts[types.records.sum(axis=0) > 0].tocsc()
+    dividing = [
+        (m.level, numbers, counts[:, m.control.span])
+        for m, numbers in draft.targets
+        if _divides_households(m)
+    ]
     for m, targets in draft.targets:
         if not counts.shape[0] or _divides_households(m):
             continue
-        if not counts[:, m.control.span].sum(axis=1).any():
+        if not (adds := counts[:, m.control.span].sum(axis=1)).any():
             continue  # another rule reports the control as unreachable
         households = _summed(m.level, zones, draft.targets.totals.astype(float))
-        least, most = _possible_range(m, households, counts, draft.targets)
+        least, most = _possible_range(m.level, households, adds, dividing)
         wanted = targets.sum(axis=1)
         gaps = np.maximum(least - wanted, wanted - most) * (households > 0)
         for g in np.flatnonzero(gaps > APART):
@@ -79,23 +84,24 @@ def _range_gaps(draft: Draft) -> Iterator[Gap]:
 
 
 def _possible_range(
-    m: Marginal, households: Floats, counts: sparse.csr_array, targets: Targets
+    level: Level,
+    households: Floats,
+    adds: Floats,
+    dividing: list[tuple[Level, Floats, sparse.csc_array]],
 ) -> tuple[Floats, Floats]:
     """The least and the most that each geography's households can add to a control's cells.
 
-    `counts` is the sample's types × cells. Each control that divides the households narrows the
-    range: households of size 1 hold one person each, whichever are drawn.
+    `adds` is what each type adds. Each control that divides the households narrows the range:
+    households of size 1 hold one person each, whichever are drawn. `dividing` has those controls'
+    levels, targets, and types × cells.
     """
-    adds = counts[:, m.control.span].sum(axis=1)
     least, most = households * adds.min(), households * adds.max()
-    for other, numbers in targets:
-        if _divides_households(other):
-            inside = (counts[:, other.control.span] > 0).tocsc()
-            by_cell = np.split(adds[inside.indices], inside.indptr[1:-1])
-            by_cell = [cell if len(cell) else adds for cell in by_cell]
-            ranges = np.array([(cell.min(), cell.max()) for cell in by_cell])
-            low, high = (_summed(m.level, other.level, side) for side in (numbers @ ranges).T)
-            least, most = np.fmax(least, low), np.fmin(most, high)
+    for other_level, numbers, inside in dividing:
+        by_cell = np.split(adds[inside.indices], inside.indptr[1:-1])
+        by_cell = [cell if len(cell) else adds for cell in by_cell]
+        ranges = np.array([(cell.min(), cell.max()) for cell in by_cell])
+        low, high = (_summed(level, other_level, side) for side in (numbers @ ranges).T)
+        least, most = np.fmax(least, low), np.fmin(most, high)
     return least, most
 
 

@@ -1,7 +1,6 @@
 """The rule that controls which share a variable, as cross-tables do, agree on its totals."""
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +13,7 @@ from popsyn_db._common.wording import figure
 from popsyn_db._facts.draft import Draft
 from popsyn_db._facts.marginals import Marginal
 from popsyn_db._facts.types import Types
-from popsyn_db.core._arrays import Bools, Floats
+from popsyn_db.core._arrays import Bools, Floats, Ints
 
 _LABELS_SHOWN = 4
 
@@ -22,33 +21,52 @@ _Side = tuple[Marginal, Floats]  # a control with its targets
 
 
 def disagreeing_cross_tables(draft: Draft) -> Iterator[Finding]:
-    sides, types = draft.targets, draft.part.types
-    for one, other in combinations([side for side in sides if side[0].covers_all], 2):
-        first, second = one[0].control, other[0].control
-        if one[0].level is other[0].level and first.is_of_members == second.is_of_members:
-            found = sorted(_gaps(one, other, types), key=lambda gap: -gap[0])
+    kinds: dict[tuple[str, bool], list[_Side]] = {}
+    for m, targets in draft.targets:
+        if m.covers_all and len(m.control.cells) > 1:
+            kinds.setdefault((m.level.name, m.control.is_of_members), []).append((m, targets))
+    for sides in kinds.values():
+        for one, other, left, right in _sharing_a_variable(sides, draft.part.types):
+            found = sorted(_gaps(one, other, left, right), key=lambda gap: -gap[0])
             message = (
-                f"The marginals of {first.name} and {second.name} disagree about cells that count "
-                "the same records, so no fit can meet both. Correct one, or give the one that you "
-                "trust a higher importance."
+                f"The marginals of {one[0].control.name} and {other[0].control.name} disagree "
+                "about cells that count the same records, so no fit can meet both. Correct one, "
+                "or give the one that you trust a higher importance."
             )
             yield finding("warning", "conflicts", message, [example for _, example in found])
 
 
-def _gaps(one: _Side, other: _Side, types: Types) -> Iterator[Gap]:
-    """Compare two controls' targets for each set of cells that counts the same records in both.
+def _sharing_a_variable(
+    sides: list[_Side], types: Types
+) -> Iterator[tuple[_Side, _Side, Ints, Ints]]:
+    """Find the pairs of controls whose cells fall into several sets, and label each side's cells.
 
-    Cells that share a record are linked, and the sets are the connected groups of links.
+    Two cells are linked if a record is in both, and a set is a connected group of links. One graph
+    holds a control's links to all later ones, with a copy of its own cells for each of those.
     """
-    cells = types.profiles.cells[types.records_of(one[0].control) > 0]
-    links = cells[:, one[0].control.span].T @ cells[:, other[0].control.span]
-    _, label = connected_components(sparse.block_array([[None, links], [links.T, None]]))
-    left, right = np.split(label, [links.shape[0]])
+    has_records = types.records_of(sides[0][0].control) > 0
+    cells = sparse.hstack([types.cells_of(m.control) for m, _ in sides], format="csr")[has_records]
+    links = sparse.csr_array(cells.T @ cells)
+    sizes = [len(m.control.cells) for m, _ in sides]
+    ends, control_of_cell = np.cumsum([0, *sizes]), np.arange(len(sides)).repeat(sizes)
+    for first, size in enumerate(sizes):
+        own, later = links[ends[first] : ends[first + 1], ends[first + 1] :].nonzero()
+        later = later + ends[first + 1]
+        others, nodes = control_of_cell[later], ends[-1] + size * len(sides)
+        edges = np.ones(len(own)), (ends[-1] + size * others + own, later)
+        _, label = connected_components(sparse.csr_array(edges, (nodes, nodes)), directed=False)
+        _, one_link_of_each = np.unique(label[later], return_index=True)
+        for second in np.flatnonzero(np.bincount(others[one_link_of_each]) > 1).tolist():
+            left, right = label[ends[-1] + size * second :][:size], label[ends[second] :]
+            yield sides[first], sides[second], left, right[: sizes[second]]
+
+
+def _gaps(one: _Side, other: _Side, left: Ints, right: Ints) -> Iterator[Gap]:
+    """Compare two controls' targets for each set of cells that counts the same records in both."""
     # A cell with no sample records is in no set, so its target is allowed as slack in every set.
     left_slack = one[1][:, ~np.isin(left, right)].sum(axis=1)
     right_slack = other[1][:, ~np.isin(right, left)].sum(axis=1)
-    shared = np.intersect1d(left, right)
-    for group in shared if len(shared) > 1 else ():
+    for group in np.intersect1d(left, right):
         ours, theirs = left == group, right == group
         if ours.sum() == theirs.sum() == 1:
             continue  # single cells are compared across levels too, in agreement.py

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -52,15 +53,23 @@ class Targets:
         """Each marginal with its targets."""
         return zip(self.marginals, self.cells, strict=True)
 
-    @property
+    @cached_property
     def area_totals(self) -> Floats:
         return np.bincount(self.zones.areas.of_zone, self.totals).astype(np.float64)
 
     def households_by_area(self, level: Level) -> sparse.csr_array:
         """Geographies × areas: the households that each geography has in each area."""
+        return self._by_area[level.name]
+
+    @cached_property
+    def _by_area(self) -> dict[str, sparse.csr_array]:
         areas = self.zones.areas
-        entries = self.totals, (level.of_zone, areas.of_zone)
-        return sparse.csr_array(entries, shape=(len(level.ids), len(areas.ids)))
+        return {
+            level.name: sparse.csr_array(
+                (self.totals, (level.of_zone, areas.of_zone)), (len(level.ids), len(areas.ids))
+            )
+            for level in self.zones.levels
+        }
 
     def unreachable(self, types: Types, weights: sparse.csr_array) -> list[Bools]:
         """For each control, geographies × cells: whether a target has no type that adds to it.

@@ -20,18 +20,18 @@ class SampleMix:
 
     def shares(self, control: CompiledControl, level: Level, totals: Floats) -> Floats:
         """Geographies × cells: the share of the control's kind of record that is in each cell."""
-        return self._shares(self.types.profiles.cells[:, control.span], control, level, totals)
+        return self._shares(self.types.cells_of(control), control, level, totals)
 
     def left_out(self, control: CompiledControl, level: Level, totals: Floats) -> Floats:
         """For each geography, the share of the control's kind of record that is in no cell."""
-        is_out = self.types.profiles.cells[:, control.span].sum(axis=1) == 0
-        return self._shares(sparse.csr_array(is_out[:, None]), control, level, totals)[:, 0]
+        is_out = self.types.cells_of(control).sum(axis=1) == 0
+        return self._shares(sparse.csc_array(is_out[:, None]), control, level, totals)[:, 0]
 
     def _shares(
-        self, chosen: sparse.csr_array, control: CompiledControl, level: Level, totals: Floats
+        self, chosen: sparse.csc_array, control: CompiledControl, level: Level, totals: Floats
     ) -> Floats:
         """`chosen` is profiles × columns, and `totals` has each zone's households."""
-        records = self._records * (self.types.profiles.is_person == control.is_of_members)
+        records = self._records[control.is_of_members]
         # The floor gives a place without households the mix of its areas too.
         entries = np.maximum(totals, 1e-9), (level.of_zone, self.zones.areas.of_zone)
         households = sparse.csr_array(entries, shape=(len(level.ids), len(self.areas)))
@@ -39,11 +39,15 @@ class SampleMix:
         return households @ (records @ chosen).toarray() / np.maximum(everyone, 1e-300)[:, None]
 
     @cached_property
-    def _records(self) -> sparse.csr_array:
-        """Areas × profiles, for one household. An area without a sample has the region's mix."""
+    def _records(self) -> dict[bool, sparse.csc_array]:
+        """Areas × profiles for one household: of the household itself, and of its members.
+
+        An area without a sample has the region's mix.
+        """
         types = self.types
         weights = sparse.vstack([types.weights, sparse.csr_array(types.region_weights[None])])
         weights = weights.tocsr()[
             [types.row_of_area.get(area, len(types.areas)) for area in self.areas]
         ]
-        return weights / np.maximum(weights.sum(axis=1), 1e-300)[:, None] @ types.type_profiles
+        both = weights / np.maximum(weights.sum(axis=1), 1e-300)[:, None] @ types.type_profiles
+        return {kind: (both * (types.profiles.is_person == kind)).tocsc() for kind in (False, True)}

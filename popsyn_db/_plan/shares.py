@@ -32,8 +32,10 @@ def find_shares(draft: Draft, unit_of_zone: Ints) -> tuple[list[Share], list[Rea
     priors = draft.area_types.own + draft.area_types.borrowed
     priors.sort_indices()
     problems, units = [], []
-    for index, area in enumerate(draft.part.areas):
-        own, prior = np.flatnonzero(zones.areas.of_zone == index), priors[[index]]
+    by_area = np.argsort(zones.areas.of_zone, kind="stable")
+    zones_of_area = np.split(by_area, np.cumsum(np.bincount(zones.areas.of_zone))[:-1])
+    for index, (area, own) in enumerate(zip(draft.part.areas, zones_of_area, strict=True)):
+        prior = priors[[index]]
         units.append(unit_of_zone[own])
         listed = np.arange(priors.shape[1]) if method.share_parents else prior.indices
         problems.append(
@@ -41,7 +43,7 @@ def find_shares(draft: Draft, unit_of_zone: Ints) -> tuple[list[Share], list[Rea
                 type_profiles=types.type_profiles[listed],
                 profiles=profiles,
                 is_person=types.profiles.is_person,
-                prior=prior.toarray()[0, listed],
+                prior=prior.toarray()[0] if method.share_parents else prior.data,
                 totals=targets.totals[own],
                 controls=tuple(control.of_zones(own) for control in controls),
                 bounds=bounds.get(area),
@@ -53,5 +55,4 @@ def find_shares(draft: Draft, unit_of_zone: Ints) -> tuple[list[Share], list[Rea
     else:
         shares = list(share_parents(problems, units))
     reasons = why_shares_miss(problems, units, shares)
-    place = np.argsort(np.argsort(zones.areas.of_zone, kind="stable"))
-    return shares, [reasons[one] for one in place]
+    return shares, [reasons[one] for one in np.argsort(by_area)]

@@ -95,13 +95,14 @@ def _store_zones(
 ) -> None:
     zones, totals = plan.targets.zones, plan.whole_totals
     count = len(zones.ids)
+    parents = [[level.ids[at] for at in level.of_zone.tolist()] for level in zones.levels[1:]]
     columns: dict[str, Values] = {
         "zone_index": np.arange(count, dtype=np.int32) + number * count,
         "zone": zones.ids,
         "group_quarters": np.full(count, plan.part.is_group_quarters),
-        "area": [plan.part.areas[area] for area in zones.areas.of_zone],
+        "area": [plan.part.areas[area] for area in zones.areas.of_zone.tolist()],
         "area_index": (zones.areas.of_zone + number * len(zones.areas.ids)).astype(np.int32),
-        "parents": [[level.id_of(zone) for level in zones.levels[1:]] for zone in range(count)],
+        "parents": [*zip(*parents, strict=True)] or [()] * count,
         "unit": (plan.unit_of_zone + first_unit).astype(np.int32),
         "households": totals.astype(np.int32),
         "households_before": (before + np.cumsum(totals) - totals).astype(np.int32),

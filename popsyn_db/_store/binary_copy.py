@@ -73,11 +73,19 @@ def _rows(columns: list[Values]) -> bytes:
     vectors = [v for v in columns if isinstance(v, np.ndarray) and v.ndim == 1]
     count = struct.pack(">h", len(columns))
     if len(vectors) == len(columns):
-        counts = np.tile(np.frombuffer(count, np.uint8), (len(vectors[0]), 1))
-        return np.hstack([counts, *map(_numbers, vectors)]).tobytes()
+        return _rows_of_numbers(vectors)
     pieces = [piece for column in columns for piece in _pieces(column)]
     rows = zip(repeat(count, len(pieces[0])), *pieces, strict=True)
     return b"".join(chain.from_iterable(rows))
+
+
+def _rows_of_numbers(vectors: list[NDArray[Any]]) -> bytes:
+    values = [len(vectors), *(part for vector in vectors for part in (vector.itemsize, vector))]
+    kinds = [">i2", *(kind for v in vectors for kind in (">i4", v.dtype.newbyteorder(">")))]
+    rows = np.empty(len(vectors[0]), [(f"f{place}", kind) for place, kind in enumerate(kinds)])
+    for place, value in enumerate(values):
+        rows[f"f{place}"] = value
+    return rows.tobytes()
 
 
 def _numbers(vector: NDArray[Any]) -> NDArray[np.uint8]:

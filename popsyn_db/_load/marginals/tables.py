@@ -1,7 +1,8 @@
 """A table of marginals as its controls see it, and their targets in each of its rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from psycopg import sql
@@ -23,6 +24,7 @@ from popsyn_db._load.rows.pivots import filled_down, label_names
 from popsyn_db._load.rows.records import Records, as_loaded, derived, number_column
 from popsyn_db._project import model
 from popsyn_db._project.expressions.compiler import Expression, as_number
+from popsyn_db._store.binary_arrays import elements
 from popsyn_db._store.queries import Connection, execute, query, scalar
 from popsyn_db.core._arrays import Floats, Ints
 
@@ -46,6 +48,8 @@ class MarginalTable:
     spec: model.Marginals
     records: Records  # the rows that are kept
     long: LongTable | None
+    # Each row's line and id, once read. Every control that has a `by` may ask for them.
+    _rows: list[tuple[int, str | None]] = field(default_factory=list, init=False, compare=False)
 
     @property
     def file(self) -> str:
@@ -56,11 +60,15 @@ class MarginalTable:
         """The columns that a target may name."""
         return self.long.columns if self.long else self.records.columns
 
-    @property
+    @cached_property
     def label_columns(self) -> list[Column]:
         """The columns that `by` may take as cells: all but the ids."""
         ids = [] if self.long else id_columns(self.spec, self.columns)
         return [column for column in self.columns if column not in ids]
+
+    @cached_property
+    def _place(self) -> dict[Column, int]:
+        return {column: number for number, column in enumerate(self.columns)}
 
     def read(self, conn: Connection, targets: Sequence[Expression], findings: Findings) -> Numbers:
         """Compute each target for each of the table's geographies."""
@@ -69,13 +77,14 @@ class MarginalTable:
         records = self.records
         for column in (column for target in targets for column in target.columns):
             column.refuse_fault(records.file, self.key)
-        ids = id_sql(self.spec.id, records.columns, records.file, f"{self.key}.id")
-        rows = execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
+        if not (rows := self._rows):
+            ids = id_sql(self.spec.id, records.columns, records.file, f"{self.key}.id")
+            rows += execute(conn, "plan.ids", id=ids, table=records.rows).fetchall()
         for column in dict.fromkeys(c for t in targets for c in t.columns if c.type == "text"):
             number_column(conn, records, column, findings)
         values = read_numbers(conn, records.rows, targets, len(rows))
-        lines = np.array([row.line for row in rows], np.int64)
-        return Numbers(rows, values, np.broadcast_to(lines[:, None], values.shape))
+        lines = np.array([line for line, _ in rows], np.int64)
+        return Numbers(tuple(rows), values, np.broadcast_to(lines[:, None], values.shape))
 
     def counts(self, conn: Connection, columns: Sequence[Column]) -> tuple[Floats, Ints]:
         """Read columns as they are, geographies × columns, with each one's place in the file.
@@ -84,8 +93,7 @@ class MarginalTable:
         """
         numbers = self.read(conn, [*map(whole_column, columns)], Findings())
         if not self.long:
-            place = {column: number for number, column in enumerate(self.columns)}
-            return numbers.values, np.array([place[column] for column in columns], np.int64)
+            return numbers.values, np.array([self._place[column] for column in columns], np.int64)
         # The geography that has the most labels shows their order best.
         lines = numbers.lines[np.argsort(-np.count_nonzero(numbers.lines, axis=1), kind="stable")]
         firsts = lines[(lines > 0).argmax(axis=0), np.arange(len(columns))] if len(lines) else []
@@ -99,8 +107,7 @@ class MarginalTable:
         targets: Sequence[Expression],
         findings: Findings,
     ) -> Numbers:
-        place = {column: number for number, column in enumerate(self.columns)}
-        used = sorted({place[column] for target in targets for column in target.columns})
+        used = sorted({self._place[column] for target in targets for column in target.columns})
         absent = np.argwhere(pivot.lines[:, used] == 0)
         findings.add(
             "note",
@@ -203,6 +210,5 @@ def read_numbers(
         cast = "{}::integer" if target.type == "boolean" else "{}"
         values.append(sql.SQL("coalesce({}::float8, 'NaN')").format(sql.SQL(cast).format(value)))
     packed = query("plan.numbers", values=sql.SQL(", ").join(values), table=table + sql.SQL(" r"))
-    [[elements]] = conn.execute(packed, binary=True)
-    numbers = np.frombuffer(elements, [("size", ">i4"), ("value", ">f8")])["value"]
-    return numbers.astype(np.float64).reshape(rows, len(targets))
+    [[data]] = conn.execute(packed, binary=True)
+    return elements(data, np.float64).reshape(rows, len(targets))

@@ -91,6 +91,7 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
 def _number_records(conn: Connection, inputs: Inputs, scratch: str, findings: Findings) -> Numbered:
     """Match persons to households, leave out the faulty, and number the rest in a scratch table."""
     members, specs = members_of(inputs), inputs.specs
+    execute(conn, "sample.linking_settings")
     # The shares of the time that the three steps take on a large sample.
     with tracking("Matching persons to households", 1) as progress:
         with progress.part(0.45):

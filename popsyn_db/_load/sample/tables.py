@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from psycopg import sql
 
@@ -33,15 +32,7 @@ class Numbered:
 
 def make_slices(crew: Crew, numbered: Numbered) -> dict[str, list[str]]:
     """Make a scratch table for each slice. Returns their names, for households and any persons."""
-    firsts = [one.start for one in numbered.slices]
-    # The first and last rows of each slice in the loaded tables.
-    rows = execute(
-        crew.conn, "sample.rows_of_slices", records=table(numbered.records), firsts=firsts
-    )
-    places = [
-        {"first": one.start, "last": one[-1], **own._asdict()}
-        for one, own in zip(numbered.slices, rows.fetchall(), strict=True)
-    ]
+    places = [{"first": one.start, "last": one[-1]} for one in numbered.slices]
     # Persons come first, since their jobs take longest.
     kinds = ["persons"] if numbered.members or numbered.is_of_persons else []
     kinds.append("households")
@@ -51,7 +42,7 @@ def make_slices(crew: Crew, numbered: Numbered) -> dict[str, list[str]]:
 
 
 def _slice(
-    numbered: Numbered, of: str, place: dict[str, Any], made: sql.Identifier
+    numbered: Numbered, of: str, place: dict[str, int], made: sql.Identifier
 ) -> sql.Composable:
     """Build the statements that make one slice's table of households or of persons."""
     households, members, records = numbered.households, numbered.members, table(numbered.records)
