@@ -66,8 +66,8 @@ select zone, error from {zones} order by error desc, zone collate "C" limit 1;
 select sum(abs(given)) as size, sum(abs(result - given)) as error from {validation} where control = {control};
 
 -- name: copies_view
--- The five sample records that stand for most, of those far beyond their weight. A worker may not
--- read the sample itself. `expected` is as in the view reuse, and a draw is expected to give at least 1.
+-- The five sample records that stand for most beyond their weight. A worker may not read the
+-- sample itself. `expected` is as in the view reuse, and a draw is expected to give at least 1.
 with used as (
     select record, sum(copies) as copies
     from (select unnest(records) as record, unnest(copies) as copies from {unit_copies}) u
@@ -78,18 +78,20 @@ with used as (
     left join used u on u.record = s._record
 ), areas as materialized (
     select _area, _resident, sum(copies) as copies, sum(_weight) as weight from records group by 1, 2
-), far as (
-    select _record, r.copies, expected, factor
+), factors as not materialized (
+    select _record, r.copies, expected, r.copies / greatest(expected, {least_expected}) as factor
     from records r
-    join areas a using (_area, _resident),
-        lateral (select r._weight * a.copies / a.weight as expected) e,
-        lateral (select r.copies / greatest(expected, {least_expected}) as factor) f
-    where factor >= {far}
+    join areas a using (_area, _resident), lateral (select r._weight * a.copies / a.weight as expected) e
+    where r.copies > 0
+), worst as materialized (
+    select * from factors where factor >= least({far}, (select min(factor) from (
+        select factor from factors order by factor desc limit 5
+    ) five))
 )
-select (select _id from {sample} s where s._record = far._record) as sample_id, copies, expected, factor,
-    count(*) over () as records_far,
-    sum(copies) over () / (select sum(copies) from areas) as share_far
-from far
+select (select _id from {sample} s where s._record = worst._record) as sample_id, copies, expected, factor,
+    count(*) filter (where factor >= {far}) over () as records_far,
+    coalesce(sum(copies) filter (where factor >= {far}) over (), 0) / (select sum(copies) from areas) as share_far
+from worst
 order by factor desc, sample_id
 limit 5
 

@@ -86,6 +86,9 @@ order by 1, 2;
 -- Never with cascade: a view of the user's must stop this, not go with it.
 drop {kind} {names};
 
+-- name: database_bytes
+select pg_database_size(current_database());
+
 -- name: unpublish
 update popsyn.runs set published = null where name = {name};
 

@@ -36,7 +36,10 @@ from popsyn_db._pipeline.workers.worker import work
 
 _NOT_RUN = re.compile(r"<!-- not run: .+ -->$")
 _FILE = re.compile(r"(?:\b(?P<verb>as|end of) )?`(?P<name>[^`]+)`(?P<has> has)?:$")
-_ONLY_AFTER_INSTALLING = re.compile(r"(?m)^Compiling the numerical kernels.*\n")
+# What only a first run or a slow machine prints.
+_NOT_ALWAYS = re.compile(
+    r"(?m)^(Compiling the numerical kernels|[A-Z][a-z ]+: (\d+%|[\d,]+ of [\d,]+ zones)(?=,|$)).*\n"
+)
 # Plain words, and double quotes without the signs that either shell acts on inside them.
 _SAME_IN_SH_AND_POWERSHELL = re.compile(r'popsyn( +([\w.-][\w./:@-]*|"[^"$`\\!]+"))*( +# .*)?')
 
@@ -111,7 +114,7 @@ def _run_popsyn(arguments, status):
     with _terminal() as screen, patch.object(sys, "argv", ["popsyn", *arguments]):
         ended_with = run_command()
     assert ended_with == status, f"Exit status {ended_with} of {arguments}:\n{screen.getvalue()}"
-    return _ONLY_AFTER_INSTALLING.sub("", screen.getvalue())
+    return _NOT_ALWAYS.sub("", screen.getvalue())
 
 
 def _compare(block, actual):

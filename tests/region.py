@@ -90,8 +90,9 @@ class Region:
         self.project.write_text("\n".join(map(textwrap.dedent, parts)), encoding="utf-8")
         return self
 
-    def submit(self, **flags):
-        self.version = submit(self.conn, read_project(self.project, **flags))
+    def submit(self, workers=1, **flags):
+        project = read_project(self.project, **flags)
+        self.version = submit(self.conn, project, url=self.url, workers=workers)
         return self.version
 
     def work(self, units=None):

@@ -14,7 +14,7 @@ _RECORDS_NAMED = 3
 
 
 def records_far_beyond_weight(outcome: Outcome) -> Iterator[Finding]:
-    far = outcome.most_copied[:_RECORDS_NAMED]
+    far = [row for row in outcome.most_copied if row.factor >= FAR][:_RECORDS_NAMED]
     if not far:
         return
     first, used = far[0], "copied" if outcome.is_drawn else "weighted"

@@ -13,7 +13,8 @@ from popsyn_db._common.wording import counted
 from popsyn_db._pipeline.run import database
 
 app = typer.Typer(
-    help="Find, check, start, stop, upgrade, back up or share the database.", no_args_is_help=True
+    help="Find, check, start, stop, upgrade, tidy, back up or share the database.",
+    no_args_is_help=True,
 )
 
 
@@ -55,6 +56,15 @@ def upgrade(database_url: options.DatabaseUrl = None) -> None:
 
     with database(database_url) as (_, conn):
         print(f"The database is at revision {stored_revision(conn)}.")
+
+
+@app.command()
+def tidy(database_url: options.DatabaseUrl = None) -> None:
+    """Drop the loaded inputs that no version uses, such as those of an interrupted submission."""
+    from popsyn_db._pipeline.deleting import tidy
+
+    with database(database_url) as (_, conn):
+        print(f"Freed {tidy(conn) / 1e6:,.0f} MB.")
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """The entry point of `popsyn`, which takes charge of Ctrl-C before importing anything slow."""
 
 import _thread
-import gc
 import os
 import signal
 import sys
@@ -14,8 +13,6 @@ _STOPPED = "Stopped. Finished units are kept: run the same command to go on."
 
 
 def main() -> None:
-    # Imports and large inputs make many objects and little garbage, so look for it seldom.
-    gc.set_threshold(100_000)
     interrupter = _Interrupter()
     try:
         _handle_stop_signals(interrupter.interrupt)

@@ -15,7 +15,7 @@ class Outcome:
 
     Attributes:
         error: The total absolute error.
-        most_copied: The rows of the sample households far beyond their weight, worst first.
+        most_copied: The rows of the sample households furthest beyond their weight, worst first.
         accept: The project's `[accept]` table as it is stored, if it has one.
         validation: The names of the project's validation tables.
     """

@@ -123,6 +123,14 @@ def _delete_one(conn: Connection, run: str, version: Any, *, ends_run: bool) -> 
     execute(conn, "versions.delete", version=version.id)
 
 
+def tidy(conn: Connection) -> int:
+    """Wait for any submission, and drop what no version uses. Returns the bytes that this frees."""
+    with locks.held_for_session(conn, locks.SUBMIT):
+        before = scalar(conn, "versions.database_bytes")
+        drop_unused(conn)
+        return max(int(before - scalar(conn, "versions.database_bytes")), 0)
+
+
 def drop_unused(conn: Connection) -> None:
     """Drop the loaded files, samples and scratch tables that no version uses.
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 from psycopg.conninfo import conninfo_to_dict
 
+from popsyn_db._common.errors import PopsynError
 from popsyn_db._common.findings import Finding
 from popsyn_db._load.sizes import TABLE_BYTES_A_BYTE
 from popsyn_db._plan.plan import Plan
@@ -55,7 +56,7 @@ def _lack(conn: Connection, needed: float, what: str) -> list[Finding]:
     """The warning, if this is the embedded database and its disk has less than is needed."""
     from popsyn_db._store import embedded
 
-    with suppress(OSError):
+    with suppress(OSError, StopIteration, PopsynError):  # a user with a server may have no home
         if (free := embedded.free_bytes()) < needed and _is_at(conn, embedded.running_url()):
             message = (
                 f"{what}, and the disk that holds {embedded.home()} has {_amount(free)} free. "

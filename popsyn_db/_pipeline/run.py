@@ -3,7 +3,7 @@
 import logging
 import signal
 import threading
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -22,24 +22,35 @@ if TYPE_CHECKING:
     from popsyn_db._store.queries import Connection
     from popsyn_db._store.status import Status
 
+_FOR_MIGRATING = ("alembic.command", "popsyn_db._store.models")
+
 logger = logging.getLogger("popsyn")
 
 
 @contextmanager
 def database(
-    url: str | None, *preload: str, only_reads: bool = False
+    url: str | None,
+    *preload: str,
+    only_reads: bool = False,
+    start_workers: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[str, "Connection"]]:
     """Start and upgrade the database as needed, and yield its URL and a connection.
 
     The modules in `preload` are imported while the server starts. A caller that `only_reads` needs
-    no session of its own, and so works behind any pooler.
+    no session of its own, and so works behind any pooler. `start_workers` is called at once, unless
+    a new database has to be made, which everything waits for and they would slow.
     """
     import psycopg
 
+    from popsyn_db._store import embedded
     from popsyn_db._store.connection import given_url, server
     from popsyn_db._store.refusals import explain
 
     is_embedded = not given_url(url)
+    if is_new := is_embedded and not embedded.exists():
+        preload += _FOR_MIGRATING
+    else:
+        start_workers()
     try:
         with ExitStack() as stack:
             with stage("start the server, import"), ThreadPoolExecutor(1) as thread:
@@ -47,6 +58,8 @@ def database(
                 for module in preload:
                     import_module(module)
                 url = starting.result()
+            if is_new:
+                start_workers()
             with stage("migrate"):
                 conn = _upgraded_connection(url, is_embedded=is_embedded, only_reads=only_reads)
             yield url, stack.enter_context(conn)
@@ -134,10 +147,15 @@ def run(
         raise InputError("--workers must be at least 1. To leave the work to others, use submit.")
     from popsyn_db.core._compile import is_compiled
 
-    if not is_compiled():
-        logger.info("Compiling the numerical kernels. This takes some seconds, once.")
     workers = workers or available_cores()
-    with Pool(workers) as pool, database(given_url, "popsyn_db._pipeline.submit") as (url, conn):
+    with ExitStack() as stack:
+        pool = stack.enter_context(Pool(workers))
+        if not is_compiled():
+            logger.info("Compiling the numerical kernels. This takes some seconds, once.")
+            pool.start()
+        url, conn = stack.enter_context(
+            database(given_url, "popsyn_db._pipeline.submit", start_workers=pool.start)
+        )
         from popsyn_db._pipeline.waiting import wait_for
         from popsyn_db._store.status import FINISHED, closing_findings, findings_of
 

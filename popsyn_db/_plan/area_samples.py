@@ -42,8 +42,9 @@ def area_samples(part: Part, area_types: AreaTypes) -> Iterator[AreaSample]:
             scales = given / np.bincount(of_type, typed.weights[lent])
             records = np.concatenate([records, lent])
             weights = np.concatenate([weights, typed.weights[lent] * scales[of_type]])
-        order = np.argsort(typed.types[records].astype(np.int64) << 32 | records)
-        listed, starts = np.unique(typed.types[records[order]], return_index=True)
+        of_record = typed.types[records].astype(np.int64)
+        order = np.argsort(of_record << 32 | records)
+        listed, starts = np.unique(of_record[order], return_index=True)
         starts = np.append(starts, len(order))
         yield AreaSample(listed, np.isin(listed, types), starts, records[order], weights[order])
 
@@ -66,7 +67,7 @@ class _Lenders:
         levels = [parents.tolist() for parents in nested if parents is not None]
         parents = {area: [level[index] for level in levels] for index, area in enumerate(areas)}
         # An area that has no zones takes the parents of the one before it.
-        line, last = [], next(iter(parents.values()))
+        line, last = list[tuple[list[int], int, str]](), next(iter(parents.values()))
         for area in sorted({*areas, *self._part.types.areas}, key=lambda one: (len(one), one)):
             line.append((last := parents.get(area, last), len(line), area))
         return {area: place for place, (*_, area) in enumerate(sorted(line))}

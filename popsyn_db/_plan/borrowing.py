@@ -58,7 +58,8 @@ def choose_area_types(part: Part, targets: Targets) -> AreaTypes:
             rows.append(whole_region := whole_region or _whole_region(for_cell))
         else:
             size = weights[area], records[area]
-            borrowed = [for_cell.weighted(cell, *size) for cell in np.flatnonzero(lacking[area])]
+            cells = np.flatnonzero(lacking[area]).tolist()
+            borrowed = [for_cell.weighted(cell, *size) for cell in cells]
             if for_zero_cells:
                 most = max(_MIN_PROFILES, int(records[area]) // _RECORDS_A_PROFILE)
                 has = held.indices[held.indptr[area] : held.indptr[area + 1]]

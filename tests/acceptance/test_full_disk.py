@@ -53,3 +53,16 @@ def test_a_disk_that_fills_while_loading_or_working_is_named_and_nothing_is_lost
 def test_a_disk_too_small_for_a_database_is_named(tmp_path, megabytes):
     with small_disk(tmp_path / "disk", megabytes) as disk:
         assert says_full(Popsyn(tmp_path, POPSYN_HOME=str(disk.folder))("status", status=1).stderr)
+
+
+def test_a_run_that_the_disk_cannot_hold_is_warned_of_before_its_work(tmp_path):
+    with small_disk(tmp_path / "disk", 200) as disk:
+        popsyn = Popsyn(tmp_path, POPSYN_HOME=str(disk.folder))
+        with embedded.use(disk.folder) as url:
+            town = Region(tmp_path / "town", url)
+            town.conn.close()
+            assert "disk" not in popsyn("check", town.project).stdout
+            town.write(**many_zones(10, 500_000, 100_000, 300_000, 100_000))
+            said = popsyn("submit", town.project).stderr
+    assert "Warning: The results will take about 1.0 GB of disk" in said
+    assert f"the disk that holds {disk.folder} has" in said

@@ -47,7 +47,7 @@ main()
     [
         ("typer", "in_an_import"),
         ("pydantic", "in_a_finalizer"),
-        ("psycopg", "in_an_import"),  # when the workers have just been started
+        ("scipy", "in_an_import"),  # when the workers have just been started
         ("numpy", "in_a_library"),
     ],
 )

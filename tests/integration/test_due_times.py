@@ -18,7 +18,7 @@ def due(town):
 
     def come_due():
         with connect(town.url) as conn:
-            schedules._submit_due(conn, "town", 0)
+            schedules._submit_due(town.url, conn, "town", 0)
         [row] = schedules.listed(town.conn)
         return row["outcome"], row["version"], row["state"]
 

@@ -39,11 +39,11 @@ COUNT_LOCKS = """
     execute function public.count_locks();
 """
 AS_RELEASED = """
-    drop table popsyn.conditionals;
+    drop table popsyn.conditionals, popsyn.planning_jobs, popsyn.unit_copies cascade;
     alter table popsyn.schedules drop keep;
     alter table popsyn.versions drop verdict cascade;
     alter table popsyn.cells drop leaves_room, drop judged_share;
-    drop function popsyn._conclude;
+    drop function popsyn._conclude, popsyn._index;
     update popsyn.alembic_version set version_num = '0002';
 """
 ADDED_SINCE = {"zones": "total why_parents_missed", "shares": "whole", "zone_fits": "why_missed"}
@@ -87,8 +87,8 @@ def test_deleting_and_granting_take_as_many_locks_for_six_versions_as_for_two(to
             (granting, most_locks(town, lambda: deleting.delete(town.conn, "town", whole=True)))
         )
     administer(server_url, town.url, f"drop owned by {name}; drop role {name}")
-    assert found[1] == pytest.approx(found[0], abs=5)  # a version has 13 tables
-    assert min(found[0]) > 13
+    assert found[1] == pytest.approx(found[0], abs=5)  # a version has 14 tables
+    assert min(found[0]) > 14
     assert town.column("select relname from pg_class where relname ~ '^(source|weights)_\\d'") == []
 
 
@@ -171,7 +171,7 @@ def test_a_schedule_keeps_its_newest_and_those_in_use(town):
     town.write(marginals="zone,total,size_1,size_2,size_4\nz1,3,1,1,1")
     schedules.add(town.conn, read_project(town.project), "0 0 1 1 *", keep=1)
     with connect(town.url) as conn:
-        schedules._submit_due(conn, "town", 0)
+        schedules._submit_due(town.url, conn, "town", 0)
     assert numbers(town) == [1, 2, 4, 5]  # 4 is published until 5 is finished
 
     stop = threading.Event()

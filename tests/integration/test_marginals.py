@@ -135,3 +135,24 @@ def test_overlapping_and_partial_categories_are_reported_and_left_unscaled(town)
     assert "income counts 2 sample households more than once" in overlap
     assert "age leaves out 1 sample person" in partial
     assert town.value("select count(*) from town.fit where given <> target") == 0
+
+
+def test_among_many_controls_only_the_two_that_disagree_about_a_variable_are_named(town):
+    # Each bit of the id is a variable of its own. Only a_b and a_c share one: 6 + 6 against 7 + 7.
+    records = [f"{n},A,1,{','.join(f'{n:06b}')}" for n in range(64)]
+    controls = [
+        f'{name} = {{ of = "households", by = "{name}", prefix = "{name}_" }}' for name in "def"
+    ]
+    controls += [
+        f'a_{name} = {{ of = "households", by = ["a", "{name}"], prefix = "a{name}_" }}'
+        for name in "bc"
+    ]
+    crossed = [f"a{name}_{a}_{other}" for name in "bc" for a in "01" for other in "01"]
+    town.write(
+        households="\n".join(["id,area,w,a,b,c,d,e,f", *records]),
+        persons="id,age\n" + "".join(f"{n},30\n" for n in range(64)),
+        marginals=f"zone,d_0,d_1,e_0,e_1,f_0,f_1,{','.join(crossed)}\nz1,9,11,8,12,5,15,6,6,4,4,7,7,3,3",
+    )
+    town.configure("\n".join(controls)).submit()
+    [warning] = town.warnings("conflicts")
+    assert "a_b and a_c disagree" in warning and "is 12, but a_c, 0_0 + 0_1 is 14" in warning

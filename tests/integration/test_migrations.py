@@ -41,12 +41,15 @@ def test_a_database_newer_than_the_code_is_refused(town):
         upgrade(town.url)
 
 
-def test_an_earlier_worker_may_read_the_conditionals(town):
+def test_an_earlier_worker_may_read_the_conditionals_and_build_indexes(town):
     # The tests' role cannot create another, so a built-in one stands in for the worker.
     town.conn.execute("""
         insert into popsyn.roles values ('pg_monitor', 'worker');
-        drop table popsyn.conditionals;
+        drop table popsyn.conditionals, popsyn.planning_jobs, popsyn.unit_copies;
+        drop function popsyn._index;
         update popsyn.alembic_version set version_num = '0004';
     """)
     upgrade(town.url)
     assert town.value("select has_table_privilege('pg_monitor', 'popsyn.conditionals', 'select')")
+    index = "popsyn._index(integer, boolean)"
+    assert town.value("select has_function_privilege('pg_monitor', %s, 'execute')", index)

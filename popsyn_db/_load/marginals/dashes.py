@@ -26,6 +26,7 @@ from popsyn_db._load.marginals.read import read_marginals
 from popsyn_db._load.odd_values.advice import read_as_line
 from popsyn_db._load.rows.column_uses import names_in
 from popsyn_db._project import model
+from popsyn_db._store.crew import Crew
 from popsyn_db.core._arrays import Floats
 
 _CENSUS_HEADER = re.compile(
@@ -166,7 +167,7 @@ def _with_dashes_as_zero(
     }
     specs, own = replace(inputs.specs, marginals=marginals), Findings()
     with inputs.conn.transaction(force_rollback=True):
-        other = load_inputs(inputs.conn, specs, inputs.settings, own)
+        other = load_inputs(Crew(inputs.conn), specs, inputs.settings, own)
         read = _read(other, zones, compile_controls(other, sample, own), own)
     by_cell = {
         (control.name, cell.label): column

@@ -41,7 +41,7 @@ def count_sample(crew: Crew, sample: Sample, controls: list[CompiledControl]) ->
     return [*map(CountedSlice, slices, names[::2], names[1::2])]
 
 
-def _creating(name: str, made: sql.Identifier, **values: object) -> sql.Composable:
+def _creating(name: str, made: sql.Identifier, /, **values: object) -> sql.Composable:
     return query(name, table=made, **values)
 
 

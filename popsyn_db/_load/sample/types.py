@@ -149,7 +149,7 @@ def _by_area_and_type(
     records: TypedRecords, types: int
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Areas × types: the sample weight, and the number of records."""
-    own, weights, counts = [np.zeros(0, np.int32)], [np.zeros(0)], [np.zeros(0, np.int64)]
+    own, weights, counts = (list[NDArray[Any]]([np.zeros(0, np.int64)]) for _ in range(3))
     for start, stop in pairwise(records.starts):
         listed, place = np.unique(records.types[start:stop], return_inverse=True)
         own.append(listed)

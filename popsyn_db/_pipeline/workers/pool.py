@@ -28,14 +28,15 @@ def available_cores() -> int:
 
 
 class Pool:
-    """Worker processes, started at once so that they import and compile while the inputs load.
+    """Worker processes, started early so that they import and compile while the inputs load.
 
     Each reads its orders from a pipe, which keeps the URL's password out of process lists, and ends
     when the pipe closes, so that none outlives a command that was killed.
     """
 
     def __init__(self, size: int) -> None:
-        self._workers = [_start() for _ in range(size)]
+        self._size = size
+        self._workers: list[subprocess.Popen[str]] = []
         self._orders = ""
         self._deaths = 0
 
@@ -45,6 +46,11 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         for worker in self._workers:
             _end(worker)
+
+    def start(self) -> None:
+        """Start the workers, unless that is done."""
+        while len(self._workers) < self._size:
+            self._workers.append(_start())
 
     @contextlib.contextmanager
     def working_on(self, url: str, version: int) -> Iterator[None]:

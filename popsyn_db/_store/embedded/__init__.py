@@ -6,6 +6,7 @@ which have the same functions.
 
 from popsyn_db._store.embedded.folder import home
 from popsyn_db._store.embedded.lifetime import (
+    exists,
     free_bytes,
     lack_of_space,
     replacement,
@@ -19,6 +20,7 @@ from popsyn_db._store.embedded.programs import binaries
 
 __all__ = [
     "binaries",
+    "exists",
     "free_bytes",
     "home",
     "lack_of_space",

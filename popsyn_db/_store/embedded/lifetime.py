@@ -5,6 +5,7 @@ Users come and go one at a time, through a lock called the gate.
 """
 
 import logging
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -75,6 +76,11 @@ def was_stopped(home: Path | None = None) -> bool:
 def running_url(home: Path | None = None) -> str | None:
     """Get the server's URL if it is up, without starting it."""
     return server.running_url(Folder.of(home))
+
+
+def exists(home: Path | None = None) -> bool:
+    """Whether the database has been made. A home that cannot be read has none."""
+    return os.path.exists(Folder.of(home).data)  # noqa: PTH110
 
 
 def free_bytes(home: Path | None = None) -> int:
