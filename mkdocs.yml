@@ -51,6 +51,7 @@ nav:
       - reference/report.md
       - reference/exports.md
       - reference/database.md
+      - reference/large-runs.md
       - reference/systems.md
   - Methods:
       - methods/README.md

@@ -7,6 +7,9 @@ figures.
     survey    the same for the weights of a travel survey
     methods   each method's own weights and own draw, and what the swaps add
     floor     how near the error is to the least possible, by an integer program
+    wide      hundreds of controls, beside pymedm
+    release   time and fit beside the last release
+    resuming  a run that is killed twice, beside one that is not
     scale     how time, memory and disk grow
     queries   analysts' queries on a large population
     loading   loading a large file

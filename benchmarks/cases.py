@@ -26,8 +26,10 @@ SHARED_REGIONS = {
     "small": ["--scale", "0.04"],
     "region": [],
     "region-seed-1": ["--seed", "1"],
+    "region-seed-2": ["--seed", "2"],
     "blocks": ["--zones", "60000"],
     "state": ["--scale", "10"],
+    "country": ["--scale", "115"],
 }
 
 

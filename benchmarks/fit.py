@@ -9,12 +9,12 @@ from pathlib import Path
 from benchmarks import peer
 from benchmarks.cases import is_available, left_out, project_of
 from benchmarks.markdown import Row, print_table
-from benchmarks.ours import WORKERS, compile_seconds, run_popsyn, warm_up
+from benchmarks.ours import WORKERS, compile_seconds, print_stages, run_popsyn, warm_up
 from benchmarks.recount import recount
 
 _CASES = [
     *("county", "county:entropy", "metro", "metro:entropy"),
-    *("calm", "region", "region:entropy", "region-seed-1"),
+    *("calm", "region", "region:entropy", "region-seed-1", "region-seed-2"),
     *("blockgroups", "blockgroups:entropy", "delaware"),
 ]
 _PEER_CASES = ["county"]
@@ -63,7 +63,7 @@ def main() -> None:
             cost = theirs.cost.columns(flags.peer_processes, beside=run.cost)
             rows.append({"Case": case, "Method": "PopulationSim", **fit, **cost})
     print_table(rows)
-    _print_stages(stages)
+    print_stages(stages)
     if missing:
         print(left_out(missing))
 
@@ -80,17 +80,6 @@ def _fit(project: Path, households: Path, persons: Path | None = None) -> Row:
         "Divergence": measures.divergence,
         "Misplaced": measures.misplaced,
     }
-
-
-def _print_stages(seconds_by_case: dict[str, dict[str, float]]) -> None:
-    stages = dict.fromkeys(stage for seconds in seconds_by_case.values() for stage in seconds)
-    print_table(
-        [
-            {"Stage, in seconds": stage}
-            | {case: f"{seconds.get(stage, 0):.2f}" for case, seconds in seconds_by_case.items()}
-            for stage in stages
-        ]
-    )
 
 
 if __name__ == "__main__":

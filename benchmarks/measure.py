@@ -1,6 +1,7 @@
-"""The time and peak memory of a command."""
+"""The time, peak memory and peak disk of a command."""
 
 import contextlib
+import shutil
 import subprocess
 import sys
 import threading
@@ -20,6 +21,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 class Cost:
     seconds: float
     megabytes: float  # the most that any one process held, leaving out PostgreSQL's
+    disk_megabytes: float  # the most by which the use of the disk rose meanwhile
 
     def columns(self, processes: int, beside: "Cost | None" = None) -> Row:
         """The cost as columns of a table. `beside` is popsyn's cost for the same case."""
@@ -32,11 +34,13 @@ def measure(
 ) -> Cost:
     """Run a command in the log's folder, with its output in the log. Exits if the command fails."""
     peak, has_ended = 0, threading.Event()
+    used_before = most_used = shutil.disk_usage(log.parent).used
 
     def watch(top: psutil.Process) -> None:
-        nonlocal peak
+        nonlocal peak, most_used
         while not has_ended.wait(_SECONDS_BETWEEN_LOOKS):
             with contextlib.suppress(psutil.Error, OSError):
+                most_used = max(most_used, shutil.disk_usage(log.parent).used)
                 measured = [p for p in (top, *top.children()) if "postgres" not in p.name()]
                 peak = max(peak, *map(_peak_bytes, measured))
 
@@ -52,7 +56,7 @@ def measure(
     has_ended.set()
     if status:
         sys.exit(f"{' '.join(arguments)} failed:\n{log.read_text()[-3000:]}")
-    return Cost(seconds, peak / 1e6)
+    return Cost(seconds, peak / 1e6, (most_used - used_before) / 1e6)
 
 
 def _peak_bytes(process: psutil.Process) -> int:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.cases import ROOT, WORK
+from benchmarks.markdown import print_table
 from benchmarks.measure import Cost, measure
 from popsyn_db._common.timing import LOG_VARIABLE
 from popsyn_db._pipeline.workers.pool import available_cores
@@ -27,6 +28,7 @@ _COMPILE = [sys.executable, "-c", "from popsyn_db.core._compile import warm_up; 
 class Run:
     folder: Path
     cost: Cost
+    tree: Path  # whose popsyn made it
 
     def sql(self, query: str) -> str:
         """Run a query, and return its result as CSV."""
@@ -55,30 +57,42 @@ class Run:
 
     def _popsyn(self, *arguments: str) -> str:
         command = [*POPSYN, *arguments]
-        return subprocess.check_output(command, env=environment(self.folder), text=True)
+        variables = environment(self.folder, self.tree)
+        return subprocess.check_output(command, env=variables, cwd=self.folder, text=True)
 
 
-def environment(folder: Path) -> dict[str, str]:
+def environment(folder: Path, tree: Path = ROOT) -> dict[str, str]:
     """The variables that give popsyn an embedded database in this folder, never the user's own."""
     inherited = {name: value for name, value in os.environ.items() if name != URL_VARIABLE}
-    return inherited | {"POPSYN_HOME": str(folder / "home")}
+    return inherited | {"POPSYN_HOME": str(folder / "home"), "PYTHONPATH": str(tree)}
 
 
-def run_popsyn(project: Path, *flags: object) -> Run:
+def run_popsyn(project: Path, *flags: object, tree: Path = ROOT) -> Run:
     """Measure a run of the project. Its folder, with the database, lasts until the next call."""
     print("Running popsyn on", project.parent.name, *flags, file=sys.stderr)
     folder = WORK / "popsyn"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    logging = environment(folder) | {LOG_VARIABLE: str(folder / "stages.jsonl")}
+    logging = environment(folder, tree) | {LOG_VARIABLE: str(folder / "stages.jsonl")}
     command = [*POPSYN, "run", project, "--name", RUN, *flags]
-    return Run(folder, measure(command, folder / "log.txt", logging))
+    return Run(folder, measure(command, folder / "log.txt", logging), tree)
 
 
-def warm_up() -> None:
+def print_stages(seconds_by_case: dict[str, dict[str, float]]) -> None:
+    stages = dict.fromkeys(stage for seconds in seconds_by_case.values() for stage in seconds)
+    print_table(
+        [
+            {"Stage, in seconds": stage}
+            | {case: f"{seconds.get(stage, 0):.2f}" for case, seconds in seconds_by_case.items()}
+            for stage in stages
+        ]
+    )
+
+
+def warm_up(tree: Path = ROOT) -> None:
     """Compile the Python files and the kernels, as installing and a first run would."""
-    compileall.compile_dir(ROOT / "popsyn_db", quiet=1)
-    subprocess.run(_COMPILE, check=True)
+    compileall.compile_dir(tree / "popsyn_db", quiet=1)
+    subprocess.run(_COMPILE, cwd=tree, check=True)
 
 
 def compile_seconds() -> float:

@@ -1,7 +1,6 @@
 """Running PopulationSim, from PyPI in a venv of its own, on the same cases as popsyn."""
 
 import shutil
-import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
+from benchmarks import venvs
 from benchmarks.cases import SHARED, WORK, is_generated, project_of
 from benchmarks.measure import Cost, measure
 from benchmarks.peer_project import in_processes, original_ids, write_project
 
 _REQUIREMENT = "populationsim==0.10.0"
 _VENV = WORK / "peer-venv"
-_PYTHON = _VENV / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 @dataclass(frozen=True)
@@ -43,20 +42,7 @@ class PeerRun:
 
 def install() -> bool:
     """Install PopulationSim, once. If that fails, print why and return False."""
-    if (marker := _VENV / "installed").exists():
-        return True
-    print(f"Installing {_REQUIREMENT} into {_VENV}.", file=sys.stderr)
-    for command in (
-        [sys.executable, "-m", "venv", str(_VENV)],
-        [str(_PYTHON), "-m", "pip", "install", "-q", "--disable-pip-version-check", _REQUIREMENT],
-    ):
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-        if done.returncode:
-            last_line = (done.stdout + done.stderr).strip().rpartition("\n")[2]
-            print(f"Left out: PopulationSim, which could not be installed. {last_line}\n")
-            return False
-    marker.touch()
-    return True
+    return venvs.install("PopulationSim", _REQUIREMENT, _VENV)
 
 
 def run(case: str, processes: int) -> PeerRun:
@@ -76,5 +62,15 @@ def run(case: str, processes: int) -> PeerRun:
     if processes > 1:
         settings = yaml.safe_load((configs / "settings.yaml").read_text())
         (configs / "settings.yaml").write_text(yaml.safe_dump(in_processes(settings, processes)))
-    command = [_PYTHON, "-m", "populationsim", "-c", configs, "-d", data, "-o", output]
+    command = [
+        venvs.python_of(_VENV),
+        "-m",
+        "populationsim",
+        "-c",
+        configs,
+        "-d",
+        data,
+        "-o",
+        output,
+    ]
     return PeerRun(case, output, measure(command, folder / "log.txt"))

@@ -1,4 +1,4 @@
-"""Measure how time, memory and disk grow: with the size, the workers and the stored runs."""
+"""Measure how time, memory and disk grow: with the size, the cores and the stored runs."""
 
 import argparse
 import time
@@ -6,10 +6,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 
 from benchmarks.cases import WORK, project_of
 from benchmarks.markdown import print_table
-from benchmarks.ours import RUN, run_popsyn, warm_up
+from benchmarks.ours import WORKERS, Run, print_stages, run_popsyn, warm_up
 from popsyn_db._pipeline.submit import submit
 from popsyn_db._pipeline.workers.step import do_step
 from popsyn_db._project.read import read_project
@@ -32,40 +33,53 @@ _RESULT_BYTES = """
 
 def size(cases: list[str]) -> None:
     """Run each case, and compare its time with the first one's."""
-    rows, first_seconds = [], 0.0
+    rows, stages, first_seconds = [], {}, 0.0
     for case in cases:
         run = run_popsyn(project_of(case))
-        stages, first_seconds = run.stages(), first_seconds or run.cost.seconds
+        stages[case], first_seconds = run.stages(), first_seconds or run.cost.seconds
+        shared = _seconds_in_jobs(run)
         rows.append(
             {
-                "Households": run.number(f"select count(*) from {RUN}.households"),
+                "Households": run.number("select households from popsyn.status"),
                 "Error": run.number("select error from popsyn.status"),
                 "Seconds": run.cost.seconds,
                 "× the first": run.cost.seconds / first_seconds,
-                "Before the work": run.cost.seconds - stages["work"],
-                "Units, summed": sum(
-                    stages[f"work: {s}"] for s in ("read", "fit and draw", "write")
-                ),
-                "Indexing and judging": stages["work: index"] + stages["work: judge"],
                 "Peak MB": run.cost.megabytes,
+                "Peak disk MB": run.cost.disk_megabytes,
                 "Results MB": run.number(_RESULT_BYTES) / 1e6,
                 "Database MB": run.number("select pg_database_size(current_database())") / 1e6,
+                "Share outside jobs": 1 - shared / run.cost.seconds,
+                **{
+                    f"Estimate for {n} workers": run.cost.seconds - shared * (1 - WORKERS / n)
+                    for n in (16, 64)
+                },
             }
         )
     print_table(rows)
+    print_stages(stages)
 
 
-def workers(case: str) -> None:
-    """Time one worker and two, from the first unit's start to the last one's end.
+def _seconds_in_jobs(run: Run) -> float:
+    """The time in which there were jobs for any number of workers: slices, and then units."""
+    stages = run.stages()
+    return stages["store the sample"] + stages["count the sample"] + run.number(_SECONDS_OF_UNITS)
 
-    The times are medians of five tries, taken in turn.
+
+def serial(case: str) -> None:
+    """Run a case on one core and on two, PostgreSQL included, and work out its serial time.
+
+    If s seconds are serial and the rest halves, then two = s + (one - s) / 2.
     """
-    tries = [
-        [run_popsyn(project_of(case), "--workers", n).number(_SECONDS_OF_UNITS) for n in (1, 2)]
-        for _ in range(5)
-    ]
-    one, two = np.median(tries, axis=0).tolist()
-    print_table([{"One worker": one, "Two": two, "Ratio": one / two}])
+    if not hasattr(process := psutil.Process(), "cpu_affinity"):
+        print("Left out: serial, as this system cannot hold a process to chosen cores.\n")
+        return
+    cores, seconds = process.cpu_affinity(), []
+    for count in (1, 2):
+        process.cpu_affinity(cores[:count])
+        seconds.append(run_popsyn(project_of(case), "--workers", count).cost.seconds)
+    process.cpu_affinity(cores)
+    one, two = seconds
+    print_table([{"One core": one, "Two": two, "Serial share of that": (2 * two - one) / two}])
 
 
 def intake() -> None:
@@ -120,17 +134,17 @@ def runs() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of size, workers, intake and runs; default: all")
+    parser.add_argument("parts", nargs="*", help="of size, serial, intake and runs; default: all")
     parser.add_argument(
         "--cases",
         nargs="+",
         default=["metro", "metro-x10"],
-        help="for size, from the smallest; workers takes the first. Default: metro metro-x10",
+        help="for size, from the smallest; serial takes the first. Default: metro metro-x10",
     )
     flags = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "size": lambda: size(flags.cases),
-        "workers": lambda: workers(flags.cases[0]),
+        "serial": lambda: serial(flags.cases[0]),
         "intake": intake,
         "runs": runs,
     }

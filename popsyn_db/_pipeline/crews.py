@@ -19,6 +19,7 @@ from popsyn_db._store.access import as_owner_for_session, become_owner, require_
 from popsyn_db._store.connection import connect
 from popsyn_db._store.crew import Crew, Queue, drop_all_scratch
 from popsyn_db._store.queries import Connection, execute
+from popsyn_db._store.refusals import explain
 from popsyn_db._store.sessions import spare_connections
 
 # Inputs of this size take some seconds to plan.
@@ -46,9 +47,11 @@ def in_pieces(conn: Connection, url: str, size: int) -> Iterator[Crew]:
                 others = [_joined(stack, url) for _ in range(count if count > 1 else 0)]
                 queue = Queue(partial(offer_planning_jobs, conn), partial(end_frozen, conn))
                 yield Crew(conn, others, queue)
-        except Exception:
-            with suppress(psycopg.Error):  # without the database, it is an interruption
-                drop_unused(conn)
+        except Exception as error:
+            is_outage = isinstance(error, psycopg.OperationalError) and not explain(error)
+            if not is_outage:
+                with suppress(psycopg.Error):
+                    drop_unused(conn)
             raise
         drop_all_scratch(conn)
 
