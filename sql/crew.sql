@@ -16,10 +16,16 @@ where makes = (select makes from popsyn.planning_jobs where makes = {makes} for 
 returning statement;
 
 -- name: job_settings
--- A slice is sized to be sorted in this memory. The jobs are the parallelism.
+-- A slice is sized to be sorted in this memory, and the jobs are the parallelism. The planner cannot
+-- know how many rows a slice has, and a nested loop over them would not end.
+set local enable_nestloop = off;
 set local work_mem = '256MB';
 set local max_parallel_workers_per_gather = 0;
 set local max_parallel_maintenance_workers = 0;
+
+-- name: after_job
+-- The transaction may go on, if it is a whole submission's.
+reset enable_nestloop;
 
 -- name: drop_jobs
 -- This waits for the jobs in hand, so none makes a table afterwards.
