@@ -69,6 +69,9 @@ alter table {child}
     inherit {parent};
 comment on table {child} is {comment};
 
+-- name: no_autovacuum
+alter table {table} set (autovacuum_enabled = off);
+
 -- name: version_tables
 -- The versions' tables that are their parents' children, or that are not, and that this role may alter.
 with named as materialized (

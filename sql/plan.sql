@@ -2,7 +2,11 @@
 
 -- name: numbers
 -- For numpy, in the file's order: the elements of each array, in PostgreSQL's binary form, end to end.
-select string_agg(substring(array_send(array[{values}]) from 21), '' order by _row) from {table};
+-- They come in pieces, since no value may reach 1 GB.
+select string_agg("Numbers", '' order by _row)
+from (select _row, substring(array_send(array[{values}]) from 21) as "Numbers" from {table}) n
+group by _row >> 12
+order by _row >> 12;
 
 -- name: ids
 select _row as line, {id} as id from {table} r order by _row;

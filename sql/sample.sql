@@ -158,8 +158,11 @@ insert into {table} ({columns})
 select {columns} from {heads} h where _resident and coalesce("Listed", 0) = 0;
 
 -- name: bound_slice
--- With this, attaching the slice need not read it.
-alter table {table} add constraint slice check (_record >= {first} and _record < {last} + 1);
+-- With the check, attaching the slice need not read it. It never changes, and autovacuum would
+-- take as large a sample of each slice as of a whole table.
+alter table {table}
+    add constraint slice check (_record >= {first} and _record < {last} + 1),
+    set (autovacuum_enabled = off);
 
 -- name: add_key
 alter table {table} add primary key ({key});

@@ -1,6 +1,7 @@
 """Writing a plan into its version's tables, where the workers read it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from psycopg import sql
@@ -12,10 +13,12 @@ from popsyn_db._facts.sample import counted_rows
 from popsyn_db._facts.zones import Zones
 from popsyn_db._plan.plan import Plan
 from popsyn_db._plan.store_types import store_types
-from popsyn_db._store.binary_copy import Values, copy_in
+from popsyn_db._store.binary_copy import Values, copy_batches, copy_in
 from popsyn_db._store.queries import Connection, execute, table
 from popsyn_db._store.version_tables import create_tables, tables_of
 from popsyn_db.core._arrays import Floats
+
+_NUMBERS_A_BATCH = 100_000
 
 
 def store_plans(conn: Connection, version: int, plans: list[Plan], households_before: int) -> None:
@@ -32,7 +35,7 @@ def _store_zones_and_targets(
 ) -> None:
     region = plans[0].part.region
     _store_cells(conn, version, region.zones, plans)
-    _store_marginals(conn, version, region.zones, plans)
+    copy_batches(conn, tables_of(version)["marginals"], _marginals(region.zones, plans))
     # A zone has a row, a unit and an area for each part. Households come first in each numbering.
     first_unit = 0
     for number, plan in enumerate(plans):
@@ -73,21 +76,24 @@ def _store_cells(conn: Connection, version: int, zones: Zones, plans: list[Plan]
     copy_in(conn, table("cells"), columns)
 
 
-def _store_marginals(conn: Connection, version: int, zones: Zones, plans: list[Plan]) -> None:
+def _marginals(zones: Zones, plans: list[Plan]) -> Iterator[dict[str, Values]]:
+    """Yield the rows of marginals in batches, as encoding takes many times their memory."""
+    cells = plans[0].part.types.counts.shape[1]
+    size = max(_NUMBERS_A_BATCH // cells, 1)
     for number, level in enumerate(zones.levels):
-        given, target = np.full((2, len(level.ids), plans[0].part.types.counts.shape[1]), np.nan)
-        for plan in plans:
-            for marginal, scaled in plan.targets:
-                if marginal.level is level:
-                    span = marginal.control.span
-                    given[:, span], target[:, span] = marginal.given, scaled
-        columns: dict[str, Values] = {
-            "level": np.full(len(level.ids), number, np.int32),
-            "geography": level.ids,
-            "given": given,
-            "target": target,
-        }
-        copy_in(conn, tables_of(version)["marginals"], columns)
+        own = [pair for plan in plans for pair in plan.targets if pair[0].level is level]
+        for first in range(0, len(level.ids), size):
+            rows = slice(first, first + size)
+            given, target = np.full((2, len(level.ids[rows]), cells), np.nan)
+            for marginal, scaled in own:
+                span = marginal.control.span
+                given[:, span], target[:, span] = marginal.given[rows], scaled[rows]
+            yield {
+                "level": np.full(len(given), number, np.int32),
+                "geography": level.ids[rows],
+                "given": given,
+                "target": target,
+            }
 
 
 def _store_zones(

@@ -12,7 +12,7 @@ from popsyn_db.core._methods import METHODS
 from popsyn_db.core._numerics.bounds import expected_within
 from popsyn_db.core._numerics.expansion import expand, ranges
 from popsyn_db.core._numerics.trades import trade_records
-from popsyn_db.core._problem import Problem
+from popsyn_db.core._problem import Problem, added_up
 from popsyn_db.core._result import Result
 
 
@@ -95,7 +95,7 @@ def _reached(problem: Problem, result: Result, zone: Ints, sizes: Ints) -> Float
     if result.copies is None:
         return result.weights @ problem.counts
     if result.persons is None or problem.persons is None:
-        return result.copies @ problem.counts
+        return added_up(result.copies, problem.counts)
     households = (result.copies @ problem.type_profiles) * ~problem.is_person
     entries = zone.repeat(sizes), problem.persons.profile[result.persons]
     persons = sparse.csr_array((np.ones(len(result.persons)), entries), shape=households.shape)

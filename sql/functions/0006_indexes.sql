@@ -38,6 +38,7 @@ begin
     end if;
     -- Persons' ids follow from the zones' counts, known only now.
     execute format($sql$
+        alter table popsyn.synthetic_households_%1$s reset (autovacuum_enabled);
         create unique index on popsyn.weights_%1$s (zone_index);
         create unique index on popsyn.zone_fits_%1$s (zone_index);
         analyze popsyn.synthetic_households_%1$s (household_id, zone_index, record);

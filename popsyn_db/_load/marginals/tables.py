@@ -210,5 +210,5 @@ def read_numbers(
         cast = "{}::integer" if target.type == "boolean" else "{}"
         values.append(sql.SQL("coalesce({}::float8, 'NaN')").format(sql.SQL(cast).format(value)))
     packed = query("plan.numbers", values=sql.SQL(", ").join(values), table=table + sql.SQL(" r"))
-    [[data]] = conn.execute(packed, binary=True)
-    return elements(data, np.float64).reshape(rows, len(targets))
+    pieces = [elements(data, np.float64) for [data] in conn.execute(packed, binary=True)]
+    return np.concatenate(pieces).reshape(rows, len(targets))
