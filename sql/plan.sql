@@ -27,11 +27,13 @@ create unique index on {zones} (zone, group_quarters);
 create index on {zones} (unit);
 create unique index on {marginals} (level, geography);
 create index on {shares} (unit);
+create unique index on {profiles} (profile);
 create unique index on {types} (type);
 create unique index on {area_types} (area_index, position);
 analyze popsyn.cells (version_id, level, "of");
 analyze {zones} (zone_index, zone, group_quarters, area_index, unit);
 analyze {marginals} (level, geography);
+analyze {profiles} (profile);
 analyze {types} (type);
 analyze {area_types} (area_index, position, type);
 

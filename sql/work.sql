@@ -73,6 +73,7 @@ select * from popsyn.cells where version_id = {version} order by cell;
 select is_person, substring(array_send(cells) from 21) as cells, substring(array_send(sums) from 21) as sums,
     region_share
 from {profiles}
+where profile = any ({listed}::integer[])
 order by profile;
 
 -- name: area_types

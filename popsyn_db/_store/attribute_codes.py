@@ -14,6 +14,7 @@ from psycopg import sql
 from psycopg.rows import tuple_row
 
 from popsyn_db._common.columns import Column
+from popsyn_db._store.binary_arrays import array_literal
 from popsyn_db._store.queries import Connection, comment_on, execute, query, scalar
 from popsyn_db._store.version_tables import view_of
 
@@ -68,7 +69,7 @@ def read_attributes(
 ) -> NDArray[np.uint8]:
     """Read the codes of these sample households, as households × columns."""
     distinct, place = np.unique(records, return_inverse=True)
-    listed = "{" + ",".join(map(str, distinct.tolist())) + "}"
+    listed = array_literal(distinct)
     stored = scalar(
         conn, "attributes.of_records", view=view_of(version, "attributes"), records=listed
     )

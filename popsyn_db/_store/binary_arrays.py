@@ -1,4 +1,4 @@
-"""Reading many numbers from PostgreSQL without a Python object for each."""
+"""Passing many numbers to and from PostgreSQL, faster than psycopg does lists."""
 
 from typing import Any
 
@@ -20,3 +20,7 @@ def elements(data: bytes | None, kind: type[np.generic]) -> NDArray[Any]:
     """
     element = np.dtype([("size", ">i4"), ("value", np.dtype(kind).newbyteorder(">"))])
     return np.frombuffer(data or b"", element)["value"].astype(kind)
+
+
+def array_literal(numbers: NDArray[np.int64]) -> str:
+    return "{" + ",".join(map(str, numbers.tolist())) + "}"

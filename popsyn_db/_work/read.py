@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._facts.profiles import Profiles, cells_matrix, list_matrix
 from popsyn_db._store.attribute_codes import read_attributes
-from popsyn_db._store.binary_arrays import binary_rows, elements
+from popsyn_db._store.binary_arrays import array_literal, binary_rows, elements
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db.core._arrays import Floats, Ints
@@ -56,7 +56,6 @@ class _Area:
 
     key: tuple[object, ...]
     cells: list[Any]
-    profiles: Profiles  # of the whole version
     span: slice
     types: Problem  # with no zones yet
     records: TypeRecords
@@ -105,10 +104,10 @@ def _read_area(
 ) -> _Area:
     cells = execute(conn, "work.cells", version=version_row.id).fetchall()
     types = binary_rows(conn, "work.area_types", area=index, **tables_of(version_row.id))
-    if _last_area and _last_area.key[:-1] == key[:-1]:
-        profiles = _last_area.profiles
-    else:
-        profiles = _read_profiles(conn, version_row.id, [cell.is_sum for cell in cells])
+    # With a sum among the controls, the region can have as many profiles as records.
+    starts, held = _lists([row.profiles for row in types])
+    listed, place = np.unique(held, return_inverse=True)
+    profiles = _read_profiles(conn, version_row.id, listed, [cell.is_sum for cell in cells])
     cells = [cell for cell in cells if (cell.of == "group_quarters") == residents]
     span = slice(cells[0].cell - 1, cells[-1].cell)
     borrowed = np.array([row.borrowed for row in types], np.bool_)
@@ -119,12 +118,10 @@ def _read_area(
         )
     persons = None
     if METHODS[version_row.method].draws_members and not residents:
-        held = scalar(conn, "work.person_profiles", area=index, **tables_of(version_row.id))
-        persons = _persons(records, np.array(held or [], np.int64))
+        members = scalar(conn, "work.person_profiles", area=index, **tables_of(version_row.id))
+        persons = _persons(records, np.searchsorted(listed, members or []))
     problem = Problem(
-        type_profiles=list_matrix(
-            *_lists([row.profiles for row in types]), len(profiles.is_person)
-        ),
+        type_profiles=list_matrix(starts, place, len(listed)),
         profiles=profiles.cells[:, span],
         is_person=profiles.is_person,
         prior=np.array([row.weight for row in types], np.float64),
@@ -139,11 +136,11 @@ def _read_area(
         is_drawn=version_row.is_drawn,
         options=Options(**version_row.project["options"]),
     )
-    return _Area(key, cells, profiles, span, problem, records)
+    return _Area(key, cells, span, problem, records)
 
 
-def _read_profiles(conn: Connection, version: int, is_sum: list[bool]) -> Profiles:
-    rows = binary_rows(conn, "work.profiles", **tables_of(version))
+def _read_profiles(conn: Connection, version: int, listed: Ints, is_sum: list[bool]) -> Profiles:
+    rows = binary_rows(conn, "work.profiles", listed=array_literal(listed), **tables_of(version))
     return Profiles(
         cells_matrix([row.cells for row in rows], [row.sums for row in rows], is_sum),
         np.array([row.is_person for row in rows], np.bool_),

@@ -81,10 +81,11 @@ def _create(conn: Connection, inputs: Inputs, key: str) -> None:
         )
         sample = Sample.from_row(row)
         for of, columns in sample.columns.items():
-            join_slices(conn, sample.table_name(of), of, made[of], numbered.slices)
+            names = join_slices(conn, sample.table_name(of), of, made[of], numbered.slices)
             about = f"The sample's {of}, from {inputs.file_of(of)}."
             comments = _OWN_COMMENTS[of] | {c.name: describe_column(c) for c in columns}
-            comment_on(conn, "table", sample.table(of), about, comments)
+            for name in names:
+                comment_on(conn, "table", table(name), about, comments)
         drop_tables(conn, [numbered.records])
 
 

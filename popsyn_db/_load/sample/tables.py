@@ -73,8 +73,13 @@ def _slice(
     return create + query("sample.add_key", table=made, key=_KEYS[of])
 
 
-def join_slices(conn: Connection, name: str, of: str, made: list[str], slices: list[range]) -> None:
-    """Make the table `name`: the one slice itself, or a table with the slices as its partitions."""
+def join_slices(
+    conn: Connection, name: str, of: str, made: list[str], slices: list[range]
+) -> set[str]:
+    """Make the table `name`: the one slice itself, or a table with the slices as its partitions.
+
+    Returns the names of the table and of any partitions.
+    """
     names = [name] if len(made) == 1 else [f"{name}_{n}" for n in range(1, len(made) + 1)]
     for old, new in zip(made, names, strict=True):
         execute(
@@ -92,3 +97,4 @@ def join_slices(conn: Connection, name: str, of: str, made: list[str], slices: l
             ends = {"start": one.start, "stop": one.stop}
             execute(conn, "sample.attach", table=table(name), part=table(part), **ends)
     execute(conn, "sample.analyze", table=table(name), target=max(100 // len(made), 10))
+    return {name, *names}
