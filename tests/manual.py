@@ -38,7 +38,8 @@ _NOT_RUN = re.compile(r"<!-- not run: .+ -->$")
 _FILE = re.compile(r"(?:\b(?P<verb>as|end of) )?`(?P<name>[^`]+)`(?P<has> has)?:$")
 # What only a first run or a slow machine prints.
 _NOT_ALWAYS = re.compile(
-    r"(?m)^(Compiling the numerical kernels|[A-Z][a-z ]+: (\d+%|[\d,]+ of [\d,]+ zones)(?=,|$)).*\n"
+    r"(?m)^(Compiling the numerical kernels"
+    r"|[A-Z][a-z ]+: (\d+%|[\d,]+ of [\d,]+ zones|\d+ s so far)(?=,|$)).*\n"
 )
 # Plain words, and double quotes without the signs that either shell acts on inside them.
 _SAME_IN_SH_AND_POWERSHELL = re.compile(r'popsyn( +([\w.-][\w./:@-]*|"[^"$`\\!]+"))*( +# .*)?')

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_TO_A_BAR = 0.5
 _SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 3, 10
-_BAR_WIDTH = 24
+_BAR_WIDTH = 14
 
 
 @contextmanager
@@ -39,13 +40,15 @@ def showing_progress() -> Iterator[None]:
 
 def described(progress: Progress) -> str:
     """Word a stage's progress, as in "Loading the files: 40%, about 12 s left"."""
+    if not progress.total:
+        return f"{progress.doing}: {progress.seconds:.0f} s so far"
     done = f"{int(100 * progress.share)}%"
     if progress.noun:
         done = f"{progress.done:,.0f} of {progress.total:,.0f} {progress.noun}"
     if (left := progress.seconds_left) is None:
         return f"{progress.doing}: {done}"
-    time = f"{max(left, 1):.0f} s" if left < 100 else f"{left / 60:.0f} min"
-    return f"{progress.doing}: {done}, about {time} left"
+    amount = f"{max(left, 1):.0f} s" if left < 100 else f"{left / 60:.0f} min"
+    return f"{progress.doing}: {done}, about {amount} left"
 
 
 class _Lines:
@@ -54,11 +57,12 @@ class _Lines:
         self._due = 0.0
 
     def show(self, progress: Progress | None) -> None:
+        now = time.monotonic()
         if progress is not self._stage:
-            self._stage, self._due = progress, _SECONDS_TO_FIRST_LINE
-        if progress and progress.seconds >= self._due:
+            self._stage, self._due = progress, now + _SECONDS_TO_FIRST_LINE
+        if progress and now >= self._due:
             tell(described(progress))
-            self._due = progress.seconds + _SECONDS_BETWEEN_LINES
+            self._due = now + _SECONDS_BETWEEN_LINES
 
     def close(self) -> None:
         pass
@@ -72,10 +76,10 @@ class _Bar:
         if progress is None or progress.seconds < _SECONDS_TO_A_BAR:
             self.close()
             return
-        from rich.columns import Columns
         from rich.console import Console
         from rich.live import Live
         from rich.progress_bar import ProgressBar
+        from rich.table import Table
 
         if self._live is None:
             console = Console(stderr=True, highlight=False)
@@ -83,8 +87,12 @@ class _Bar:
                 console=console, auto_refresh=False, transient=True, redirect_stdout=False
             )
             self._live.start()
-        bar = ProgressBar(total=1, completed=progress.share, width=_BAR_WIDTH)
-        self._live.update(Columns([bar, described(progress)]), refresh=True)
+        bar = ProgressBar(
+            total=1 if progress.total else None, completed=progress.share, width=_BAR_WIDTH
+        )
+        line = Table.grid(padding=(0, 1))
+        line.add_row(bar, described(progress))
+        self._live.update(line, refresh=True)
 
     def close(self) -> None:
         if self._live:

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# A pace is worth showing after this share of a stage, or after this time.
+_TELLING, _SECONDS_TO_TELL = 0.05, 10
+
 _stages: list["Progress"] = []
 _part: ContextVar[Callable[[float], None] | None] = ContextVar("part", default=None)
 
@@ -17,6 +20,7 @@ class Progress:
 
     def __init__(self, doing: str, total: float, done: float, noun: str) -> None:
         self.doing, self.total, self.done, self.noun = doing, total, done, noun
+        self.guess = 0.0  # of the seconds in all, for a stage whose first step is long
         self._done_at_start, self._start = done, time.monotonic()
         self._done_by_part: dict[object, float] = {}
 
@@ -30,9 +34,11 @@ class Progress:
 
     @property
     def seconds_left(self) -> float | None:
-        """An estimate from the pace so far. None until something has been done."""
+        """An estimate from the pace so far or, until that says enough, from `guess`."""
         gained = self.done - self._done_at_start
-        return self.seconds * max(self.total - self.done, 0) / gained if gained > 0 else None
+        if gained > 0 and (gained >= _TELLING * self.total or self.seconds >= _SECONDS_TO_TELL):
+            return self.seconds * max(self.total - self.done, 0) / gained
+        return self.guess - self.seconds if self.guess > self.seconds else None
 
     @contextmanager
     def part(self, size: float) -> Iterator[None]:
@@ -55,11 +61,11 @@ class Progress:
 
 
 @contextmanager
-def tracking(doing: str, total: float, done: float = 0, noun: str = "") -> Iterator[Progress]:
+def tracking(doing: str, total: float = 0, done: float = 0, noun: str = "") -> Iterator[Progress]:
     """Make the block the current stage.
 
     `doing` is for the user, as in "Loading the files". `noun` names what is counted, if the user
-    knows such things, as in "zones".
+    knows such things, as in "zones". A stage that has nothing to count has no `total`.
     """
     _stages.append(progress := Progress(doing, total, done, noun))
     try:

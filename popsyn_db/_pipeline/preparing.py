@@ -2,6 +2,7 @@
 
 from popsyn_db._check.rules import check_draft, check_region, check_zones
 from popsyn_db._common.findings import Findings
+from popsyn_db._common.progress import tracking
 from popsyn_db._facts.region import Base
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.region import load_parts, load_region, load_zones
@@ -13,14 +14,17 @@ def prepare(inputs: Inputs, base: Base | None, findings: Findings) -> list[Plan]
 
     All that is found goes into `findings`. Raises FaultyInputs if any of it is an error.
     """
-    zones = load_zones(inputs, findings)
-    if zones is not None:
-        check_zones(zones, findings)
-    region = load_region(inputs, zones, base, findings)
-    check_region(region, findings)
-    drafts = []
-    for part in load_parts(inputs, region, findings):
-        drafts.append(draft := draft_part(part))
-        check_draft(draft, findings)
+    # The long steps within have a progress of their own, which is shown in place of this one.
+    with tracking("Reading and checking the inputs"):
+        zones = load_zones(inputs, findings)
+        if zones is not None:
+            check_zones(zones, findings)
+        region = load_region(inputs, zones, base, findings)
+        check_region(region, findings)
+        drafts = []
+        for part in load_parts(inputs, region, findings):
+            drafts.append(draft := draft_part(part))
+            check_draft(draft, findings)
     findings.stop_at_errors()
-    return [make_plan(draft) for draft in drafts]
+    with tracking("Sharing out the targets"):
+        return [make_plan(draft) for draft in drafts]

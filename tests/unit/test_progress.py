@@ -18,6 +18,15 @@ def test_time_left_follows_the_pace_since_the_stage_was_resumed(monkeypatch):
     assert progress.current() is None
 
 
+def test_a_guess_stands_in_until_the_pace_says_enough(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", lambda: now)
+    now = 0
+    with progress.tracking("Checking") as outer, progress.tracking("Matching", 100) as stage:
+        now, stage.done, stage.guess = 2, 1, 60
+        assert described(progress.current()) == "Matching: 1%, about 58 s left"
+        assert described(outer) == "Checking: 2 s so far"
+
+
 def test_parts_count_by_their_size():
     with progress.tracking("Loading", 10) as stage:
         with stage.part(2):

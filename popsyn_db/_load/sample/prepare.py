@@ -27,6 +27,7 @@ from popsyn_db._store.queries import Connection, comment_on, execute, scalar, ta
 
 # Raise this when the same tables and keys would give another sample.
 _RULES_VERSION = 3
+_SECONDS_A_ROW = 2e-6  # that matching takes, roughly
 _OWN_COMMENTS = {
     "households": {
         "_record": "The household's number in this sample, from 1, by area and id.",
@@ -95,6 +96,7 @@ def _number_records(conn: Connection, inputs: Inputs, scratch: str, findings: Fi
     execute(conn, "sample.linking_settings")
     # The shares of the time that the three steps take on a large sample.
     with tracking("Matching persons to households", 1) as progress:
+        progress.guess = _SECONDS_A_ROW * sum(loaded.rows for loaded in inputs.tables.values())
         with progress.part(0.45):
             households = _linked_households(conn, inputs, members, findings)
         with progress.part(0.3):
