@@ -12,4 +12,7 @@ where _record = any (array(
 select _record as record, ({codes})::bigint as codes from {sample}
 
 -- name: of_records
-select array_agg(codes order by record) from {view} where record = any ({records}::integer[]);
+-- By runs of numbers, since planning a long list for each slice takes longer than reading it.
+select substring(array_send(array_agg(codes order by record)) from 21) as codes
+from unnest({firsts}::integer[], {lasts}::integer[]) as run (first, last),
+    lateral (select * from {view} where record between first and last offset 0) v;

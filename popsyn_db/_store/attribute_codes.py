@@ -14,8 +14,8 @@ from psycopg import sql
 from psycopg.rows import tuple_row
 
 from popsyn_db._common.columns import Column
-from popsyn_db._store.binary_arrays import array_literal
-from popsyn_db._store.queries import Connection, comment_on, execute, query, scalar
+from popsyn_db._store.binary_arrays import array_literal, binary_rows, elements
+from popsyn_db._store.queries import Connection, comment_on, execute, query
 from popsyn_db._store.version_tables import view_of
 
 _BITS, _MOST_COLUMNS = 4, 15
@@ -69,9 +69,13 @@ def read_attributes(
 ) -> NDArray[np.uint8]:
     """Read the codes of these sample households, as households × columns."""
     distinct, place = np.unique(records, return_inverse=True)
-    listed = array_literal(distinct)
-    stored = scalar(
-        conn, "attributes.of_records", view=view_of(version, "attributes"), records=listed
+    gaps = np.flatnonzero(np.diff(distinct) > 1)
+    [stored] = binary_rows(
+        conn,
+        "attributes.of_records",
+        view=view_of(version, "attributes"),
+        firsts=array_literal(np.append(distinct[:1], distinct[gaps + 1])),
+        lasts=array_literal(np.append(distinct[gaps], distinct[-1:])),
     )
-    codes = np.array(stored or [], np.int64)[place]
+    codes = elements(stored.codes, np.int64)[place]
     return (codes[:, None] >> _BITS * np.arange(_MOST_COLUMNS) & _MOST_VALUES).astype(np.uint8)

@@ -31,9 +31,9 @@ class Lists:
 
 @dataclass(frozen=True)
 class Nullable:
-    """A column of numbers, some of which are null."""
+    """A column of numbers or of arrays, some of which are null."""
 
-    values: NDArray[Any]
+    values: NDArray[Any] | Lists
     is_null: NDArray[np.bool_]
 
 
@@ -107,8 +107,11 @@ def _pieces(column: Values) -> list[list[bytes]]:
     if isinstance(column, np.ndarray):
         return [_as_bytes(_numbers(column))]
     if isinstance(column, Nullable):
-        fields = zip(_as_bytes(_numbers(column.values)), column.is_null.tolist(), strict=True)
-        return [[_NULL if is_null else field for field, is_null in fields]]
+        pieces = _pieces(column.values)
+        for row in np.flatnonzero(column.is_null).tolist():
+            for place, piece in enumerate(pieces):
+                piece[row] = b"" if place else _NULL
+        return pieces
     if not isinstance(column, Lists):
         return [[_field(value) for value in column]]
     starts, each = column.starts.astype(np.int64), 4 + column.values.itemsize

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from popsyn_db._store.binary_copy import Values, copy_in
+from popsyn_db._store.binary_copy import Lists, Nullable, Values, copy_in
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db._work.read import Unit
@@ -123,10 +123,14 @@ def _copies(unit: Unit, result: Result, record: Ints) -> dict[str, Values]:
 
 def _weight_arrays(result: Result) -> dict[str, Values]:
     """Each zone's weights over all types or, where that is shorter, over those it has."""
-    positions, weights = [], []
-    for row in result.weights.astype(np.float32):
-        held = np.flatnonzero(row)
-        is_sparse = 2 * len(held) < len(row)
-        positions.append((held + 1).astype(np.int32) if is_sparse else None)
-        weights.append(row[held] if is_sparse else row)
-    return {"positions": positions, "weights": weights}
+    weights = result.weights.astype(np.float32)
+    is_held, types = weights != 0, weights.shape[1]
+    held = is_held.sum(axis=1)
+    is_dense = 2 * held >= types
+    positions = np.flatnonzero(is_held[~is_dense]) % max(types, 1) + 1
+    listed = Lists(np.append(0, np.cumsum(held * ~is_dense)), positions.astype(np.int32))
+    starts = np.append(0, np.cumsum(np.where(is_dense, types, held)))
+    return {
+        "positions": Nullable(listed, is_dense),
+        "weights": Lists(starts, weights[is_held | is_dense[:, None]]),
+    }
