@@ -69,8 +69,11 @@ alter table {child}
     inherit {parent};
 comment on table {child} is {comment};
 
--- name: no_autovacuum
-alter table {table} set (autovacuum_enabled = off);
+-- name: tune_version_tables
+-- Until the version is sealed, autovacuum would only read its growing population again and again.
+-- Sealing writes each zone's row once more, which is quick if its page has the room.
+alter table {synthetic_households} set (autovacuum_enabled = off);
+alter table {zones} set (fillfactor = 45);
 
 -- name: version_tables
 -- The versions' tables that are their parents' children, or that are not, and that this role may alter.

@@ -1,36 +1,46 @@
 -- Judging a version's result. {fit}, {zones}, {validation} and {copies} are its views.
 
+-- name: as_written
+-- The view fit joins the cells last. Left to choose, the planner often copies each zone's arrays
+-- for every cell instead.
+set local join_collapse_limit = 1;
+
 -- name: controls
--- Each control's error, in a row for each reason why the weights missed in its zones.
--- A cell that is met adds only to the size, and most are met.
-with sizes as (
-    select control, level, sum(abs(given)) as size from {fit} where given is not null group by 1, 2
-), misses as (
+-- Each control's error, in a row for each reason why the weights missed in its zones, with the cell
+-- that is missed most. Most cells are met and add only to the size, so they stay in one group.
+with groups as materialized (
+    select control, level, sum(abs(given)) as size,
+        case when result <> given or target <> given then array[geography, category] end as place,
+        min(array[given, coalesce(target, result), weighted, result])
+            filter (where result <> given or target <> given) as numbers
+    from {fit}
+    where given is not null
+    group by 1, 2, 4
+), cells as not materialized (
+    select control, level, size, place[1] as geography, place[2] as category, numbers[1] as given,
+        numbers[2] as target, numbers[3] as weighted, numbers[4] as result,
+        coalesce(abs(numbers[4] - numbers[1]), 0) as miss
+    from groups
+), sums as (
     select control, level, {reason} as reason,
+        sum(size) as size,
         sum(miss) as error,
         max(miss) as largest,
-        sum(miss) filter (where miss < 1 and abs(given - round(given)) > 1e-6) as of_fractions,
-        sum(abs(target - given)) as by_scaling,
-        sum(least(abs(result - target), abs(weighted - target))) as by_fit,
+        coalesce(sum(miss) filter (where miss < 1 and abs(given - round(given)) > 1e-6), 0) as of_fractions,
+        coalesce(sum(abs(target - given)), 0) as by_scaling,
+        coalesce(sum(least(abs(result - target), abs(weighted - target))), 0) as by_fit,
         sum(greatest(abs(result - target) - abs(weighted - target), 0)) as by_draw,
         sum(greatest(abs(result - target) - abs(weighted - target) - 1, 0)) as beyond_rounding
-    from (
-        select control, level, geography, given, coalesce(target, result) as target, weighted, result,
-            abs(result - given) as miss
-        from {fit}
-        where result <> given or target <> given
-        offset 0
-    ) f
+    from cells f
     left join {zones} z on f.level = 'zone' and z.zone = f.geography
     group by 1, 2, 3
+), worst as (
+    select distinct on (control, level) control, level, geography, category, given, result
+    from cells
+    join (select control, level, max(largest) as miss from sums group by 1, 2) m using (control, level, miss)
+    order by control, level, geography collate "C", category collate "C"
 )
-select control, level, reason, size, coalesce(error, 0) as error, coalesce(largest, 0) as largest,
-    coalesce(of_fractions, 0) as of_fractions, coalesce(by_scaling, 0) as by_scaling,
-    coalesce(by_fit, 0) as by_fit, coalesce(by_draw, 0) as by_draw,
-    coalesce(beyond_rounding, 0) as beyond_rounding
-from sizes
-left join misses using (control, level)
-order by 1, 2, 3;
+select * from sums join worst using (control, level) order by 1, 2, 3;
 
 -- name: kinds
 -- Of the controls here, and in the versions that this one repopulates.
@@ -51,13 +61,6 @@ from {zones}
 where why_missed is not null
 group by 1
 order by 2 desc, 1;
-
--- name: worst_cell
-select level, geography, category, given, result
-from {fit}
-where control = {control} and given is not null
-order by abs(result - given) desc, geography collate "C", category collate "C"
-limit 1;
 
 -- name: worst_zone
 select zone, error from {zones} order by error desc, zone collate "C" limit 1;

@@ -40,7 +40,8 @@ from (
     join {zone_fits} f on f.zone_index = z.zone_index
     join {marginals} m on m.level = 0 and m.geography = z.zone
     join popsyn.cells c on c.version_id = {version} and c.level = 0
-        and (c.of = 'group_quarters') = z.group_quarters
+        -- Written as an equality, this would seem to leave few rows, and be joined first.
+        and case when c.of = 'group_quarters' then z.group_quarters else not z.group_quarters end
     union all
     select ({levels}::text[])[c.level], m.geography, c.control, c.category,
         min(m.given[c.cell]), min(m.target[c.cell]),

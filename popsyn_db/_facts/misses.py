@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 from psycopg import sql
 
@@ -40,6 +41,7 @@ class ControlError:
             next to it.
         causes: The part of `error` from "scaling" or from leaving "room", from the "draw", and
             from each reason why the weights missed. The reason is "fit" where it is not known.
+        worst: The cell that is missed most: its level, geography, category, given and result.
     """
 
     name: str
@@ -49,6 +51,7 @@ class ControlError:
     is_exact: bool
     of_fractions: float
     causes: dict[str, float]
+    worst: Any
 
     @property
     def rate(self) -> float:
@@ -89,9 +92,10 @@ def control_errors(
     """Measure how far each control is missed, the worst first."""
     kinds = {row.control: row for row in execute(conn, "judge.kinds", version=version)}
     reason = sql.SQL("z.why_missed" if views.has_reasons else "null::text")
-    rows = execute(
-        conn, "judge.controls", fit=views.fit, zones=views.zones, reason=reason
-    ).fetchall()
+    with conn.transaction(force_rollback=True):
+        execute(conn, "judge.as_written")
+        named = {"fit": views.fit, "zones": views.zones, "reason": reason}
+        rows = execute(conn, "judge.controls", **named).fetchall()
     # A parent's row names no reason, so it takes the commonest among the zones.
     commonest = next((one for one in reasons_of(conn, views) if one in _IMPOSSIBLE), "fit")
     errors = []
@@ -104,7 +108,7 @@ def control_errors(
             traded = part.beyond_rounding if reason_of_fit in _IMPOSSIBLE else 0
             causes.update({scaling: part.by_scaling, reason_of_fit: part.by_fit + traded})
             causes.update({"draw": part.by_draw - traded})
-        size, error = parts[0].size, sum(part.error for part in parts)
+        size, error = sum(part.size for part in parts), sum(part.error for part in parts)
         share = kinds[name].judged_share
         if is_sum:
             is_exact = error <= _NOTHING_OF_A_SUM * size or (error < NOTHING and size > 1)
@@ -113,6 +117,8 @@ def control_errors(
             is_exact = max(part.largest for part in parts) < NOTHING * min(size / 10 or 1, 1)
         of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
         errors.append(
-            ControlError(name, size * share, share < 1, error, is_exact, of_fractions, dict(causes))
+            ControlError(
+                name, size * share, share < 1, error, is_exact, of_fractions, dict(causes), parts[0]
+            )
         )
     return sorted(errors, key=lambda one: (one.is_exact, -one.avoidable_rate, -one.rate))

@@ -40,7 +40,7 @@ def read_outcome(conn: Connection, version_row: Any) -> Outcome:
     records, copied = project["households"] or project["persons"], []
     if not (records["count"] or records["values"]):
         copied = execute(conn, "judge.most_copied", copies=view_of(version, "copies")).fetchall()
-    verdict = verdict_on(conn, views, errors, is_drawn=is_drawn)
+    verdict = verdict_on(errors, is_drawn=is_drawn)
     accept, validation = project["accept"], frozenset(project["validation"])
     return Outcome(
         conn,

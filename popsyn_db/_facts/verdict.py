@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from popsyn_db._common.findings import VERDICT, Finding, Severity
 from popsyn_db._common.wording import counted, figure, percent
-from popsyn_db._facts.misses import CLOSE, FAIR, ControlError, Views
-from popsyn_db._store.queries import Connection, execute
+from popsyn_db._facts.misses import CLOSE, FAIR, ControlError
 from popsyn_db.core._result import REASONS
 
 # A record is far beyond its weight at this many times the copies that its weight would give it.
@@ -34,9 +33,7 @@ class Verdict:
         return Finding(severity, VERDICT, message, max(self.missed, 1), tuple(self.misses))
 
 
-def verdict_on(
-    conn: Connection, views: Views, errors: list[ControlError], *, is_drawn: bool
-) -> Verdict:
+def verdict_on(errors: list[ControlError], *, is_drawn: bool) -> Verdict:
     """Grade a result. The worst control decides, so that many good ones cannot hide it."""
     subject = "The population meets" if is_drawn else "The weights meet"
     missed = [one for one in errors if one.grade != "exact"]
@@ -51,13 +48,13 @@ def verdict_on(
         poor = sum(one.grade == "poor" for one in missed)
         of_all = f"{poor} of {counted(len(errors), 'control')}"
         headline = f"{of_all} {'is' if poor == 1 else 'are'} off by more than {FAIR:.0%}."
-    misses = [_miss(conn, views, one) for one in missed[:_CONTROLS_NAMED]]
+    misses = [_miss(one) for one in missed[:_CONTROLS_NAMED]]
     return Verdict(grade, headline, misses, len(missed))
 
 
-def _miss(conn: Connection, views: Views, control: ControlError) -> str:
+def _miss(control: ControlError) -> str:
     """Word how one control is missed, where most, and why."""
-    [cell] = execute(conn, "judge.worst_cell", fit=views.fit, control=control.name)
+    cell = control.worst
     label = "" if cell.category == "total" else f"{cell.category} in "
     cause = "draw" if control.of_fractions > control.error / 2 else control.cause
     aside = ", counting from its smallest value" if control.has_offset else ""

@@ -95,7 +95,7 @@ def read_reported(conn: Connection, version: Version) -> Reported:
         scalar(conn, "report.borrowed", view=version.view("households"))
         if version_row.is_drawn
         else None,
-        verdict_on(conn, views, errors, is_drawn=version_row.is_drawn),
+        verdict_on(errors, is_drawn=version_row.is_drawn),
         reasons_of(conn, views),
     )
 

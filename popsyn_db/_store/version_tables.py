@@ -48,8 +48,7 @@ def create_tables(conn: Connection, version: int) -> None:
             version=version,
             comment=f"The rows of {parent} for the version with id {version}.",
         )
-    # Until it is sealed, autovacuum would only read the growing table again and again.
-    execute(conn, "database.no_autovacuum", table=tables_of(version)["synthetic_households"])
+    execute(conn, "database.tune_version_tables", **tables_of(version))
 
 
 def detach_tables(conn: Connection) -> None:
