@@ -11,6 +11,7 @@ from functools import partial
 
 import psycopg
 
+from popsyn_db._common.errors import DatabaseError
 from popsyn_db._pipeline.deleting import drop_unused
 from popsyn_db._pipeline.workers.queue import offer_planning_jobs
 from popsyn_db._pipeline.workers.watch import end_frozen
@@ -43,8 +44,7 @@ def in_pieces(conn: Connection, url: str, size: int) -> Iterator[Crew]:
         _prepare(conn)
         try:
             with ExitStack() as stack:
-                count = spare_connections(url, size) if size > 1 else 0
-                others = [_joined(stack, url) for _ in range(count if count > 1 else 0)]
+                others = _further_connections(stack, url, size) if size > 1 else []
                 queue = Queue(partial(offer_planning_jobs, conn), partial(end_frozen, conn))
                 yield Crew(conn, others, queue)
         except Exception as error:
@@ -56,10 +56,14 @@ def in_pieces(conn: Connection, url: str, size: int) -> Iterator[Crew]:
         drop_all_scratch(conn)
 
 
-def _joined(stack: ExitStack, url: str) -> Connection:
-    conn = stack.enter_context(closing(connect(url)))
-    become_owner(conn, for_session=True)
-    return conn
+def _further_connections(stack: ExitStack, url: str, wanted: int) -> list[Connection]:
+    """Open as many as the server has to spare, in the owner's role. With none, all still works."""
+    opened = []
+    with suppress(DatabaseError):
+        for _ in range(spare_connections(url, wanted)):
+            opened.append(stack.enter_context(closing(connect(url))))
+            become_owner(opened[-1], for_session=True)
+    return opened
 
 
 def _prepare(conn: Connection) -> None:

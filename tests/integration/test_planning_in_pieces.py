@@ -149,3 +149,12 @@ def test_a_job_that_a_worker_drops_is_done_by_the_submission(county, expected, m
         worker.execute("begin; select from popsyn.planning_jobs limit 1 for update")
         threading.Timer(0.5, worker.close).start()
         assert county.run(workers=2).population() == expected
+
+
+def test_a_role_with_no_connection_to_spare_plans_on_its_one(county, expected, server_url):
+    with connect(server_url) as admin:
+        admin.execute(f"alter role {county.conn.info.user} connection limit 1")
+        county.submit(workers=4)
+        admin.execute(f"alter role {county.conn.info.user} connection limit -1")
+    county.work()
+    assert county.population() == expected
