@@ -1,5 +1,7 @@
 """Whole households from any fit's weights: a systematic sample, then swaps."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from popsyn_db.core._arrays import Floats, Ints
@@ -63,7 +65,11 @@ class _Zones:
     ) -> None:
         self._totals, self._cells, self._types = problem.totals, cells, len(problem.prior)
         self._aim_at_fit = aim_at_fit
-        self._held = _shuffled_households(copies, rng)
+        self._held = _households(copies)
+        starts = [0, *self._totals.cumsum().tolist()]
+        held = [self._held[first:last] for first, last in pairwise(starts)]
+        for of_zone in held:
+            rng.shuffle(of_zone)
         self._fitted = weights @ cells.counts
         self._drawn = added_up(copies, cells.counts)
         from_prior = _FROM_PRIOR * problem.prior / problem.prior.sum()
@@ -84,7 +90,6 @@ class _Zones:
             appeal *= np.sqrt(np.sqrt(np.sqrt(kept)))
         appeal += weights
         appeal *= is_closed.astype(np.float32) @ cells.counts.T.astype(np.float32) == 0
-        held = np.split(self._held, self._totals.cumsum()[:-1])
         self._drafts = [*map(Draft, appeal, held, self._drawn)]
         by_size = np.argsort(self._totals, kind="stable")
         self._by_size = by_size[self._totals[by_size] > 0].tolist()
@@ -150,10 +155,7 @@ class _Zones:
         return sums.astype(np.float64)
 
 
-def _shuffled_households(copies: Ints, rng: np.random.Generator) -> Ints:
-    """List the type of each household, zone after zone, and in random order within each."""
+def _households(copies: Ints) -> Ints:
+    """List the type of each household, zone after zone."""
     places = np.flatnonzero(copies != 0)
-    held = (places % copies.shape[1]).repeat(copies.take(places))
-    for one in np.split(held, copies.sum(axis=1).cumsum()[:-1]):
-        rng.shuffle(one)
-    return held
+    return (places % copies.shape[1]).repeat(copies.take(places))

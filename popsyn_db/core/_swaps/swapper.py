@@ -64,6 +64,7 @@ class Swapper:
             np.empty((_patience(largest), 2), np.int64),
             np.empty(width),
         )
+        self._may_be_free = cells.is_parent.any() or np.isnan(cells.targets).any()
         self._importance = importance
         self._guide = importance / importance.min()
         while self._guide.max() > _WIDEST_RANGE:
@@ -76,7 +77,7 @@ class Swapper:
     def finish(self, draft: Draft, aim: Floats, enough: float) -> None:
         """Lower the importance-weighted absolute error. An aim of NaN leaves its cell free."""
         residual, costs, guide = draft.drawn - aim, self._importance, self._guide
-        if (is_free := np.isnan(aim)).any():
+        if self._may_be_free and (is_free := np.isnan(aim)).any():
             residual[is_free], costs, guide = 0, costs * ~is_free, guide * ~is_free
         patience = _patience(len(draft.held))
         finish(*self._for_both, *draft, residual, *self._for_finish, costs, guide, enough, patience)
