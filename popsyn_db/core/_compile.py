@@ -53,6 +53,11 @@ def warm_up() -> None:
     has taken, and then waits for the rest.
     """
     left = list(_KERNEL_MODULES)
+    # Asked once, since a module looks cached as soon as its first kernel is.
+    if is_compiled():
+        for module in left:
+            _load(module)
+        return
     for seconds in (0, _LONGEST_WAIT):
         for module in left.copy():
             with _turn_at(module, seconds) as is_ours:
@@ -73,9 +78,6 @@ def _load(module: str) -> None:
 @contextmanager
 def _turn_at(module: str, seconds: float) -> Iterator[bool]:
     """Keep other processes from compiling the module. Gives False if one still is, after a wait."""
-    if _looks_cached(module):
-        yield True
-        return
     from filelock import FileLock, Timeout
 
     source, is_ours = _source(module), True
