@@ -60,6 +60,9 @@ select pg_advisory_lock({high}, {low});
 -- name: unlock
 select pg_advisory_unlock({high}, {low});
 
+-- name: unlock_all
+select pg_advisory_unlock_all();
+
 -- name: create_version_table
 -- A child without indexes takes COPY fastest, and dropping it frees its space at once.
 create table {child} (like {parent} including comments including storage);

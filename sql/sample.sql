@@ -20,8 +20,10 @@ returning *;
 (select '' collate "C" as _id, 0 as _row, true as "Kept" where false)
 
 -- name: linking_settings
--- Only one submission links at a time, so it may take more memory than other queries.
+-- Only one submission links at a time, so it may take more memory than other queries. A parallel
+-- plan sorts the persons' groups after hashing them, and is slower than one process.
 set local work_mem = '256MB';
+set local max_parallel_workers_per_gather = 0;
 
 -- name: link
 -- One row for each household id in either file.

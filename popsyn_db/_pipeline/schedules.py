@@ -1,7 +1,7 @@
 """Submitting projects by the clock, through Procrastinate's periodic tasks."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,11 +65,17 @@ def remove(conn: Connection, run: str) -> None:
         raise InputError(f"The run {run!r} has no schedule. `popsyn schedule list` shows them.")
 
 
-def register(app: procrastinate.App, url: str, schedules: Iterable[tuple[str, str]]) -> None:
+def register(
+    app: procrastinate.App,
+    url: str,
+    schedules: Iterable[tuple[str, str]],
+    free_connection: Callable[[], None],
+) -> None:
     """Add the schedules to a worker. Every worker defers each due time; the queue keeps one."""
 
     @app.task(name="popsyn.schedule", queue=QUEUE)
     def submit_due(timestamp: int, run: str) -> None:
+        free_connection()
         with connect(url) as conn:
             _submit_due(url, conn, run, timestamp)
 

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import threading
+from importlib import import_module
 from queue import SimpleQueue
 from typing import Literal, TextIO
 
@@ -13,6 +14,7 @@ from popsyn_db._common.errors import PopsynError
 
 GAVE_UP = 75  # the exit status after a worker has written why, as a line of JSON
 _MOST_LETTERS = 600  # which fit in a pipe that nobody reads yet
+_OFTEN_NEEDED = ("scipy.special", "scipy.optimize")
 
 
 def main() -> None:
@@ -37,6 +39,9 @@ def _work(lines: SimpleQueue[str], stop: threading.Event) -> None:
     from popsyn_db.core._compile import warm_up
 
     warm_up()
+    for module in _OFTEN_NEEDED:
+        if lines.empty():  # so there is time to spare
+            import_module(module)
     gc.freeze()
     gc.enable()
     orders = json.loads(lines.get())

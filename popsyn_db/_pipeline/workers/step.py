@@ -5,6 +5,7 @@ import os
 import socket
 import time
 import traceback
+from contextlib import closing
 from pathlib import Path
 
 import psycopg
@@ -36,26 +37,57 @@ def do_planning_job(url: str, makes: str) -> None:
         logger.info("Did a part of the planning of a run.")
 
 
-def do_step(url: str, version: int, step: int) -> bool:
-    """Do a unit if no other worker has it, and publish if it was the last.
+class Steps:
+    """Does steps on one connection for as long as they go well, as a new one takes long to warm.
 
-    Returns whether all of the version's units are done.
+    After any error the connection is closed, which frees the step's locks whatever happened.
     """
-    # A connection for each step: closing it frees the step's lock whatever happened.
-    with connect(url) as conn:
-        if step in INDEXES:
-            try_to_index(conn, version, step)
-            return False
-        if step != PUBLISH and locks.try_for_session(conn, locks.of_step(version, step)):
-            try:
-                _try_unit(conn, version, step)
-            except Exception as error:
-                if conn.closed:
-                    raise
-                if not _give_up_unit(conn, version, step, error):
-                    raise RunError(f"Unit {step} failed, and is to be tried again.") from None
-        if is_all_done := bool(scalar(conn, "work.all_done", version=version)):
-            _publish(conn, version)
+
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._conn: Connection | None = None
+
+    def do(self, version: int, step: int) -> bool:
+        """Do a step if no other worker has it, and publish if it was the last unit.
+
+        Returns whether all of the version's units are done.
+        """
+        conn, self._conn = self._conn or connect(self._url), None
+        try:
+            is_all_done = _do_step(conn, version, step)
+            execute(conn, "database.unlock_all")
+        except BaseException:
+            conn.close()
+            raise
+        self._conn = conn
+        return is_all_done
+
+    def close(self) -> None:
+        if self._conn:
+            self._conn.close()
+            self._conn = None
+
+
+def do_step(url: str, version: int, step: int) -> bool:
+    """Do one step on a connection of its own."""
+    with closing(Steps(url)) as steps:
+        return steps.do(version, step)
+
+
+def _do_step(conn: Connection, version: int, step: int) -> bool:
+    if step in INDEXES:
+        try_to_index(conn, version, step)
+        return False
+    if step != PUBLISH and locks.try_for_session(conn, locks.of_step(version, step)):
+        try:
+            _try_unit(conn, version, step)
+        except Exception as error:
+            if conn.closed:
+                raise
+            if not _give_up_unit(conn, version, step, error):
+                raise RunError(f"Unit {step} failed, and is to be tried again.") from None
+    if is_all_done := bool(scalar(conn, "work.all_done", version=version)):
+        _publish(conn, version)
     return is_all_done
 
 

@@ -7,6 +7,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 from typing import Any
 
 import procrastinate
@@ -16,7 +17,7 @@ from psycopg.conninfo import make_conninfo
 from popsyn_db._common.errors import DatabaseError
 from popsyn_db._pipeline import schedules
 from popsyn_db._pipeline.workers.queue import PLANNING_TASK, TASK
-from popsyn_db._pipeline.workers.step import TRIES, do_planning_job, do_step
+from popsyn_db._pipeline.workers.step import TRIES, Steps, do_planning_job
 from popsyn_db._pipeline.workers.watch import WORKER_PREFIX, Duties, keep_watch
 from popsyn_db._store.connection import OUTAGE_SECONDS, connect, session_settings
 from popsyn_db._store.queries import Connection
@@ -157,12 +158,13 @@ class _Worker:
             max_size=1,
             timeout=2,
         )
-        app = procrastinate.App(connector=connector)
+        app, steps = procrastinate.App(connector=connector), Steps(self.url)
 
         @app.task(name=TASK, retry=TRIES - 1)
         def step(version: int, step: int) -> None:
             try:
-                if do_step(self.url, version, step) and duties.schedules:
+                if steps.do(version, step) and duties.schedules:
+                    steps.close()  # a worker has only one connection for its jobs
                     schedules.prune_after(self.url, version)
             except (psycopg.Error, DatabaseError) as error:
                 if explain(error) or isinstance(error, DatabaseError):
@@ -171,10 +173,12 @@ class _Worker:
 
         @app.task(name=PLANNING_TASK)
         def plan(makes: str) -> None:
+            steps.close()
             do_planning_job(self.url, makes)
 
-        schedules.register(app, self.url, duties.schedules)
-        async with app.open_async():
+        schedules.register(app, self.url, duties.schedules, steps.close)
+        async with app.open_async(), AsyncExitStack() as stack:
+            stack.callback(steps.close)
             await app.run_worker_async(
                 queues=[*duties.queues, schedules.QUEUE if duties.schedules else "none"],
                 fetch_job_polling_interval=_POLL_SECONDS,
