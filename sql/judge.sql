@@ -1,13 +1,11 @@
 -- Judging a version's result. {fit}, {zones}, {validation} and {copies} are its views.
 
--- name: as_written
--- The view fit joins the cells last. Left to choose, the planner often copies each zone's arrays
--- for every cell instead.
-set local join_collapse_limit = 1;
-
 -- name: controls
 -- Each control's error, in a row for each reason why the weights missed in its zones, with the cell
 -- that is missed most. Most cells are met and add only to the size, so they stay in one group.
+-- The view fit joins the cells last. Left to choose, the planner often copies each zone's arrays
+-- for every cell instead. Sent together, these statements are one transaction, even behind a pooler.
+set local join_collapse_limit = 1;
 with groups as materialized (
     select control, level, sum(abs(given)) as size,
         case when result <> given or target <> given then array[geography, category] end as place,
@@ -41,6 +39,7 @@ with groups as materialized (
     order by control, level, geography collate "C", category collate "C"
 )
 select * from sums join worst using (control, level) order by 1, 2, 3;
+set local join_collapse_limit to default;
 
 -- name: kinds
 -- Of the controls here, and in the versions that this one repopulates.

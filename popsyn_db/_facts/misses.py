@@ -92,10 +92,9 @@ def control_errors(
     """Measure how far each control is missed, the worst first."""
     kinds = {row.control: row for row in execute(conn, "judge.kinds", version=version)}
     reason = sql.SQL("z.why_missed" if views.has_reasons else "null::text")
-    with conn.transaction(force_rollback=True):
-        execute(conn, "judge.as_written")
-        named = {"fit": views.fit, "zones": views.zones, "reason": reason}
-        rows = execute(conn, "judge.controls", **named).fetchall()
+    results = execute(conn, "judge.controls", fit=views.fit, zones=views.zones, reason=reason)
+    results.nextset()  # past that of a setting
+    rows = results.fetchall()
     # A parent's row names no reason, so it takes the commonest among the zones.
     commonest = next((one for one in reasons_of(conn, views) if one in _IMPOSSIBLE), "fit")
     errors = []
