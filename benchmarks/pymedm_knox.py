@@ -23,8 +23,8 @@ def main() -> None:
     records = sample.index.to_numpy(), sample["weight"].to_numpy(), sample[groups.columns]
     problem = PMEDM(_YEAR, *records, tracts, groups, tract_errors, group_errors)
     problem.solve()
-    weights = pd.DataFrame(np.asarray(problem.almat), sample.index, groups.index)
-    weights.rename_axis(index="sample_id", columns="zone").stack().rename("weight").to_csv(out)
+    weights = pd.DataFrame(np.asarray(problem.almat).T, groups.index, sample.index)
+    weights.rename_axis(index="zone", columns="sample_id").stack().rename("weight").to_csv(out)
 
 
 if __name__ == "__main__":

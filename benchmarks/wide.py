@@ -31,7 +31,7 @@ def main() -> None:
         command = [venvs.python_of(_VENV), "-P", script, project.parent, weights]
         cost = measure(command, run.folder / "pymedm.txt")
         error = recount(project, weights).error
-        rows.append({"Method": "pymedm", "Error": error, **cost.columns(1, beside=run.cost)})
+        rows.append({"Method": "pymedm", "Error": error, **cost.columns(WORKERS, beside=run.cost)})
     print_table(rows)
     print_table([{"Stage": name, "Seconds": seconds} for name, seconds in run.stages().items()])
 
