@@ -10,7 +10,7 @@ from benchmarks import venvs
 from benchmarks.cases import WORK, is_available, left_out, project_of
 from benchmarks.markdown import print_table
 from benchmarks.measure import measure
-from benchmarks.ours import WORKERS, run_popsyn, warm_up
+from benchmarks.ours import WORKERS, print_stages, run_popsyn, warm_up
 from benchmarks.recount import recount
 
 _REQUIREMENT = "pymedm==2.2.8"
@@ -33,7 +33,7 @@ def main() -> None:
         error = recount(project, weights).error
         rows.append({"Method": "pymedm", "Error": error, **cost.columns(WORKERS, beside=run.cost)})
     print_table(rows)
-    print_table([{"Stage": name, "Seconds": seconds} for name, seconds in run.stages().items()])
+    print_stages({"knox": run.stages()})
 
 
 if __name__ == "__main__":

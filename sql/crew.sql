@@ -23,9 +23,12 @@ set local work_mem = '256MB';
 set local max_parallel_workers_per_gather = 0;
 set local max_parallel_maintenance_workers = 0;
 
--- name: after_job
--- The transaction may go on, if it is a whole submission's.
-reset enable_nestloop;
+-- name: usual_settings
+-- After a job or the linking, since the transaction goes on if it is a whole submission's.
+set local enable_nestloop to default;
+set local work_mem = '64MB';
+set local max_parallel_workers_per_gather to default;
+set local max_parallel_maintenance_workers to default;
 
 -- name: drop_jobs
 -- This waits for the jobs in hand, so none makes a table afterwards.

@@ -13,6 +13,7 @@ from popsyn_db._facts.draft import Draft
 from popsyn_db._facts.marginals import Marginal
 from popsyn_db._facts.zones import Level
 from popsyn_db.core._arrays import Floats
+from popsyn_db.core._numerics.numbering import number_columns
 
 # Targets less than this apart differ by rounding only.
 APART = 0.999
@@ -41,12 +42,12 @@ def _conflict(what: str, gaps: Iterable[Gap]) -> Finding:
 def _gaps_between_same_cells(draft: Draft) -> Iterator[Gap]:
     """Group the cells by the profiles that they count, and compare each with the finest."""
     by_cell = draft.part.types.profiles.cells.tocsc()
-    alike: dict[bytes, list[tuple[Marginal, str, Floats]]] = defaultdict(list)
+    numbers, has_records = number_columns(by_cell)[0], np.diff(by_cell.indptr) > 0
+    alike: dict[int, list[tuple[Marginal, str, Floats]]] = defaultdict(list)
     for m, targets in draft.targets:
         for place, cell in enumerate(m.control.cells):
-            span = slice(*by_cell.indptr[m.control.first + place :][:2])
-            if span.stop > span.start:
-                key = by_cell.indices[span].tobytes() + by_cell.data[span].tobytes()
+            if has_records[m.control.first + place]:
+                key = numbers[m.control.first + place]
                 alike[key].append((m, f"{m.control.name}, {cell.label}", targets[:, place]))
     for same in alike.values():
         (fine, fine_name, parts), *others = sorted(same, key=lambda one: -len(one[0].level.ids))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from popsyn_db._store.binary_arrays import elements
+from popsyn_db._store.binary_arrays import elements, integer_lists
 from popsyn_db.core._arrays import Bools, Floats, Ints
 
 
@@ -39,9 +39,8 @@ def cells_matrix(
     cells: Sequence[bytes], sums: Sequence[bytes], is_sum: Sequence[bool]
 ) -> sparse.csr_array:
     """Profiles × cells, from each profile's two stored arrays as `elements` takes them."""
-    starts = np.cumsum([0, *(len(own) // 8 for own in cells)])
-    # Cells are stored as SQL subscripts, from 1.
-    counted = list_matrix(starts, elements(b"".join(cells), np.int32) - 1, len(is_sum))
+    starts, subscripts = integer_lists(cells)
+    counted = list_matrix(starts, subscripts - 1, len(is_sum))  # SQL counts from 1
     sum_cells = np.flatnonzero(is_sum)
     added = list_matrix(
         np.arange(len(sums) + 1) * len(sum_cells),

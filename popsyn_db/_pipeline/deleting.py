@@ -127,17 +127,27 @@ def tidy(conn: Connection) -> int:
     """Wait for any submission, and drop what no version uses. Returns the bytes that this frees."""
     with locks.held_for_session(conn, locks.SUBMIT):
         before = scalar(conn, "versions.database_bytes")
-        drop_unused(conn)
+        try:
+            drop_unused(conn)
+        except psycopg.errors.DependentObjectsStillExist as error:
+            raise InputError(
+                "Something of yours needs a loaded input, so nothing was dropped. Drop that "
+                f"first:\n{error.diag.message_detail}"
+            ) from None
+        except psycopg.errors.LockNotAvailable:
+            raise RunError(
+                "Another session is reading a loaded input. Nothing was dropped; try again."
+            ) from None
         return max(int(before - scalar(conn, "versions.database_bytes")), 0)
 
 
 def drop_unused(conn: Connection) -> None:
     """Drop the loaded files, samples and scratch tables that no version uses.
 
-    The caller holds the lock SUBMIT. If a user's view or query needs one of them, all stay.
+    The caller holds the lock SUBMIT. If a user's view or query needs one of them, all stay, and
+    PostgreSQL's error is raised.
     """
-    errors = psycopg.errors
-    with suppress(errors.DependentObjectsStillExist, errors.LockNotAvailable), as_owner(conn):
+    with as_owner(conn):
         execute(conn, "versions.wait_briefly")
         _drop(conn, _relations(conn, "", [], ends_run=False))
         execute(conn, "versions.delete", version=None)

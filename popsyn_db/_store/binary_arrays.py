@@ -1,5 +1,6 @@
 """Passing many numbers to and from PostgreSQL, faster than psycopg does lists."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,9 @@ def elements(data: bytes | None, kind: type[np.generic]) -> NDArray[Any]:
 
 def array_literal(numbers: NDArray[np.int64]) -> str:
     return "{" + ",".join(map(str, numbers.tolist())) + "}"
+
+
+def integer_lists(arrays: Sequence[bytes]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Decode arrays of integers: where each starts and the last ends, and all their elements."""
+    starts = np.cumsum([0, *(len(array) // 8 for array in arrays)])
+    return starts, elements(b"".join(arrays), np.int32).astype(np.int64)

@@ -99,7 +99,7 @@ def do_job(conn: Connection, makes: str) -> bool:
         if statement and _missing(conn, [makes]):
             execute(conn, "crew.job_settings")
             conn.execute(statement.encode())
-            execute(conn, "crew.after_job")
+            execute(conn, "crew.usual_settings")
     return statement is not None
 
 

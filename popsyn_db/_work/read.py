@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._facts.profiles import Profiles, cells_matrix, list_matrix
 from popsyn_db._store.attribute_codes import read_attributes
-from popsyn_db._store.binary_arrays import array_literal, binary_rows, elements
+from popsyn_db._store.binary_arrays import array_literal, binary_rows, elements, integer_lists
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.version_tables import tables_of
 from popsyn_db.core._arrays import Floats, Ints
@@ -105,7 +105,7 @@ def _read_area(
     cells = execute(conn, "work.cells", version=version_row.id).fetchall()
     types = binary_rows(conn, "work.area_types", area=index, **tables_of(version_row.id))
     # With a sum among the controls, the region can have as many profiles as records.
-    starts, held = _lists([row.profiles for row in types])
+    starts, held = integer_lists([row.profiles for row in types])
     listed, place = np.unique(held, return_inverse=True)
     profiles = _read_profiles(conn, version_row.id, listed, [cell.is_sum for cell in cells])
     cells = [cell for cell in cells if (cell.of == "group_quarters") == residents]
@@ -148,25 +148,19 @@ def _read_profiles(conn: Connection, version: int, listed: Ints, is_sum: list[bo
     )
 
 
-def _lists(arrays: list[bytes]) -> tuple[Ints, Ints]:
-    """Decode arrays of integers: where each starts and the last ends, and all their elements."""
-    starts = np.cumsum([0, *(len(array) // 8 for array in arrays)])
-    return starts, elements(b"".join(arrays), np.int32).astype(np.int64)
-
-
 def _matrix(arrays: list[bytes]) -> Floats:
     return elements(b"".join(arrays), np.float64).reshape(len(arrays), -1)
 
 
 def _type_records(types: list[Any], is_drawn: bool) -> TypeRecords:
-    starts, numbers = _lists([row.records for row in types])
+    starts, numbers = integer_lists([row.records for row in types])
     weights = elements(b"".join(row.weights for row in types), np.float64)
     bounds = None
     if types and types[0].min_factor is not None:
         factors = [(row.min_factor, row.max_factor) for row in types]
         least, most = np.repeat(factors, np.diff(starts), axis=0).T
         bounds = record_bounds(weights, least, most, is_drawn)
-    _, persons = _lists([row.persons for row in types])
+    _, persons = integer_lists([row.persons for row in types])
     return TypeRecords(starts, numbers, weights, persons, bounds)
 
 

@@ -107,6 +107,17 @@ def test_tidying_or_bad_input_drops_what_an_interruption_left(county, expected, 
         assert county.column(STORED) == empty
 
 
+def test_tidying_says_what_of_the_users_stands_in_its_way(county, expected, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        interrupt_after(3, patch)
+        county.submit()
+    left, source = county.column(STORED), county.column("select max(id) from popsyn.sources")[0]
+    county.conn.execute(f"create view public.mine as select * from popsyn.source_{source}")
+    with pytest.raises(InputError, match=r"(?s)nothing was dropped.*view public.mine depends"):
+        tidy(county.conn)
+    assert county.column(STORED) == left
+
+
 def refused(county):
     """Faults in two files, and one that shows only when the sample has been counted."""
     households = (county.folder / "households.csv").read_text()

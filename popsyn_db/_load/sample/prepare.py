@@ -105,6 +105,7 @@ def _number_records(conn: Connection, inputs: Inputs, scratch: str, findings: Fi
                 check_members(conn, specs, inputs.tables["persons"], members.records, findings)
         kinds = {"is_of_persons": specs.households is None, "has_members": members is not None}
         execute(conn, "sample.number", table=table(scratch), **kinds)
+    execute(conn, "crew.usual_settings")
     if members and members.sums:
         execute(conn, "sample.index_links", table=table(scratch))
     if not (count := scalar(conn, "types.last_record", households=table(scratch))):
