@@ -27,6 +27,7 @@ SHARED_REGIONS = {
     "region": [],
     "region-seed-1": ["--seed", "1"],
     "region-seed-2": ["--seed", "2"],
+    "surveyed": ["--scale", "0.25", "--surveyed", "0.08"],
     "blocks": ["--zones", "60000"],
     "state": ["--scale", "10"],
     "country": ["--scale", "115"],

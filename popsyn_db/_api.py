@@ -57,6 +57,7 @@ def run(
     method: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    replicates: int | None = None,
     database_url: str | None = None,
 ) -> pd.DataFrame:
     """Load, fit, draw and publish a project, or resume its unfinished version.
@@ -69,6 +70,7 @@ def run(
         method: In place of the file's method.
         seed: In place of the file's random seed.
         workers: The number of worker processes. The default is one for each core.
+        replicates: Also make this many populations from redrawn inputs, in the run NAME_replicates.
         database_url: The database. The default is POPSYN_DATABASE_URL, or else the embedded one.
 
     Returns:
@@ -88,7 +90,7 @@ def run(
     0  demo  published     60
     """
     settings = read_project(Path(project), name=name, method=method, seed=seed)
-    status, findings = _run.run(settings, database_url, workers)
+    status, findings = _run.run(settings, database_url, workers, replicates)
     for finding in findings:
         _run.log_finding(finding)
     _run.raise_if_rejected(status)

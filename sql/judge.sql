@@ -49,10 +49,32 @@ with recursive steps as (
     select v.id, v.base from popsyn.versions v join steps s on v.id = s.base
 )
 select control, bool_or(is_sum) as is_sum, bool_or(leaves_room) as leaves_room,
-    coalesce(max(judged_share), 1) as judged_share
+    coalesce(max(judged_share), 1) as judged_share, bool_or(has_margins) as has_margins,
+    bool_or(is_smoothed) as is_smoothed
 from popsyn.cells c
 join steps s on s.id = c.version_id
 group by control;
+
+-- name: margins
+-- For each control with margins of error, its cells against them. A miss of half a record is inside
+-- any margin, as whole records may come no nearer. The worst cell is the one furthest outside.
+with cells as materialized (
+    select control, level, geography, category, given, result, margin,
+        greatest(abs(result - given) - greatest(margin, {least}) * (1 + 1e-9), 0) as beyond
+    from {fit}
+    where given is not null and control = any ({controls}::text[])
+), sums as (
+    select control, level, count(*) filter (where margin > 0) as cells,
+        count(*) filter (where margin > 0 and beyond = 0) as inside,
+        sum(margin) as margins, sum(beyond) as excess
+    from cells
+    group by 1, 2
+    having bool_or(margin > 0)
+)
+select distinct on (control, level) *
+from sums
+join cells using (control, level)
+order by control, level, beyond desc, geography collate "C", category collate "C";
 
 -- name: reasons
 select why_missed as reason, count(*) as zones

@@ -28,7 +28,7 @@ select * from ({own}) o
 {kept}
 union all
 select o.level, o.geography, o.control, o.category, o.given, o.target,
-    o.weighted + coalesce(s.weighted, 0), o.result + coalesce(s.result, 0)
+    o.weighted + coalesce(s.weighted, 0), o.result + coalesce(s.result, 0), o.margin
 from ({own}) o
 left join (
     select level, geography, control, category, sum(weighted) as weighted, sum(result) as result

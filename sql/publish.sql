@@ -3,6 +3,12 @@
 -- name: create_view
 create view {view} as {select};
 
+-- name: replace_view
+create or replace view {view} as {select};
+
+-- name: show
+select popsyn._show({run}, {name}, {source}::regclass, {version}, false);
+
 -- name: columns
 select name, type, col_description({view}::regclass, place) as comment
 from popsyn._columns({view}::regclass);

@@ -13,8 +13,8 @@ join steps s on s.id = c.version_id
 order by s.id desc, c.cell;
 
 -- name: fit
-copy (select level, geography, control, category, given, target, weighted, result from {view})
-to stdout (format csv, header);
+-- A version of an earlier release has no margins.
+copy (select * from {view}) to stdout (format csv, header);
 
 -- name: validation
 copy (select level, geography, control, category, given, result from {view})

@@ -15,11 +15,12 @@ insert into popsyn.runs (name) select {name} on conflict (name) do nothing;
 
 -- name: reusable_version
 -- With these inputs and settings: the published version, or the newest if it is unfinished or rejected.
-select v.id, v.number = r.published as is_published
+-- A replicate may be any version of its run.
+select v.id, v.state, v.number = r.published as is_published
 from popsyn.versions v
 join popsyn.runs r on r.id = v.run_id
 where r.name = {name} and v.fingerprint = {fingerprint} and v.release = {release}
-    and (v.number = r.published or (
+    and (v.number = r.published or v.project ->> 'replicate' is not null or (
         v.number = r.last_number and (v.state <> 'finished' or v.failure is not null)
         and v.base is not distinct from {base}
     ))
@@ -80,6 +81,13 @@ from popsyn.status
 where run = {name} and ({number}::bigint is null or version = {number})
 order by state <> 'published', version desc
 limit 1;
+
+-- name: has_other_than_replicates
+select exists (
+    select from popsyn.versions v
+    join popsyn.runs r on r.id = v.run_id
+    where r.name = {name} and v.project ->> 'replicate' is null
+);
 
 -- name: names
 select name from popsyn.runs order by name;

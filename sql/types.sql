@@ -47,3 +47,10 @@ select holders from {table} order by place;
 
 -- name: areas
 select area, is_resident, records from {table} order by first;
+
+-- name: replicate_weights
+-- Three numbers for each household that has all its replicate weights, in pieces as in plan.numbers.
+select string_agg(substring(array_send(array[_record::float8, mixed, squares]) from 21), '') as numbers
+from (select _record, {mixed} as mixed, {squares} as squares from {households} where not _resident) h
+where squares is not null
+group by _record >> 16;

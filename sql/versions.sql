@@ -28,6 +28,16 @@ with going as (
     select * from popsyn.versions where id = any ({versions}::integer[])
 ), staying as (
     select * from popsyn.versions where id <> all ({versions}::integer[])
+), together as (
+    -- The views of several replicates go with any one of those.
+    select c.oid, c.relname
+    from pg_class c
+    join pg_rewrite r on r.ev_class = c.oid
+    join pg_depend d on d.classid = 'pg_rewrite'::regclass and d.objid = r.oid
+    join pg_class needed on needed.oid = d.refobjid
+    where c.relnamespace = 'popsyn'::regnamespace and c.relname ~ '^version_[0-9]+_all_'
+        and split_part(needed.relname, '_', 2) in (select id::text from going)
+    group by 1, 2
 ), names (schema, name) as (
     select {run}, view || '_v' || number from going, unnest(views) as view
     union
@@ -40,6 +50,15 @@ with going as (
     from going
     join pg_class on relkind = 'v' and split_part(relname, '_', 2) = id::text
     where relnamespace = 'popsyn'::regnamespace and starts_with(relname, 'version_')
+    union
+    select 'popsyn', relname from together
+    union
+    select {run}, shown.relname
+    from together t
+    join pg_depend d on d.refobjid = t.oid and d.classid = 'pg_rewrite'::regclass
+    join pg_rewrite r on r.oid = d.objid
+    join pg_class shown on shown.oid = r.ev_class
+    where t.relname = format('version_%s_%s', split_part(t.relname, '_', 2), shown.relname)
     union
     select 'popsyn', format('sample_%s_%s', part, id)
     from popsyn.samples, unnest(array['households', 'persons']) as part

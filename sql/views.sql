@@ -35,7 +35,7 @@ where t.weight > 0
 -- A parent's result is the sum of its zones'.
 from (
     select 'zone' as level, z.zone as geography, c.control, c.category,
-        m.given[c.cell], m.target[c.cell], f.weighted[c.cell], f.result[c.cell]
+        m.given[c.cell], m.target[c.cell], f.weighted[c.cell], f.result[c.cell], m.margin[c.cell]
     from {zones} z
     join {zone_fits} f on f.zone_index = z.zone_index
     join {marginals} m on m.level = 0 and m.geography = z.zone
@@ -45,7 +45,8 @@ from (
     union all
     select ({levels}::text[])[c.level], m.geography, c.control, c.category,
         min(m.given[c.cell]), min(m.target[c.cell]),
-        sum(f.weighted[c.cell] order by z.zone_index), sum(f.result[c.cell] order by z.zone_index)
+        sum(f.weighted[c.cell] order by z.zone_index), sum(f.result[c.cell] order by z.zone_index),
+        min(m.margin[c.cell])
     from {zones} z
     join {zone_fits} f on f.zone_index = z.zone_index
     join popsyn.cells c on c.version_id = {version} and c.level > 0

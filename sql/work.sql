@@ -87,7 +87,8 @@ order by a.position;
 
 -- name: zones
 select z.zone_index, z.zone, z.parents, z.total, z.households_before,
-    substring(array_send(m.given) from 21) as given, substring(array_send(m.target) from 21) as target
+    substring(array_send(m.given) from 21) as given, substring(array_send(m.target) from 21) as target,
+    substring(array_send(m.margin) from 21) as margin
 from {zones} z
 join {marginals} m on m.level = 0 and m.geography = z.zone
 where z.unit = {unit}
@@ -95,7 +96,8 @@ order by z.zone_index;
 
 -- name: parents
 -- The targets of the unit's parents: its share of each, or the whole if it has all the zones.
-select m.level, m.geography, coalesce(s.target, m.target) as target, s.whole
+select m.level, m.geography, coalesce(s.target, m.target) as target, s.whole, m.margin,
+    case when s.target is not null then m.target end as shared_out
 from (
     select distinct p.level, p.geography
     from {zones} z, unnest(z.parents) with ordinality as p (geography, level)

@@ -163,8 +163,6 @@ class _PoolInThisProcess(Pool):
     def __init__(self, size):
         super().__init__(0)
 
-    @contextmanager
-    def working_on(self, url, version):
+    def work_on(self, url, version):
         with patch.object(logging.getLogger("popsyn"), "disabled", True):  # as its log is not shown
             work(url, threading.Event(), version=version, until_idle=True)
-        yield

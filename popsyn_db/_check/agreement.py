@@ -10,7 +10,7 @@ from popsyn_db._check.rule import finding
 from popsyn_db._common.findings import Finding
 from popsyn_db._common.wording import figure
 from popsyn_db._facts.draft import Draft
-from popsyn_db._facts.marginals import Marginal
+from popsyn_db._facts.marginals import Marginal, explained_gap
 from popsyn_db._facts.zones import Level
 from popsyn_db.core._arrays import Floats
 from popsyn_db.core._numerics.numbering import number_columns
@@ -43,19 +43,22 @@ def _gaps_between_same_cells(draft: Draft) -> Iterator[Gap]:
     """Group the cells by the profiles that they count, and compare each with the finest."""
     by_cell = draft.part.types.profiles.cells.tocsc()
     numbers, has_records = number_columns(by_cell)[0], np.diff(by_cell.indptr) > 0
-    alike: dict[int, list[tuple[Marginal, str, Floats]]] = defaultdict(list)
+    alike: dict[int, list[tuple[Marginal, str, Floats, Floats]]] = defaultdict(list)
     for m, targets in draft.targets:
         for place, cell in enumerate(m.control.cells):
             if has_records[m.control.first + place]:
                 key = numbers[m.control.first + place]
-                alike[key].append((m, f"{m.control.name}, {cell.label}", targets[:, place]))
+                name = f"{m.control.name}, {cell.label}"
+                alike[key].append((m, name, targets[:, place], m.cell_variances[:, place]))
     for same in alike.values():
-        (fine, fine_name, parts), *others = sorted(same, key=lambda one: -len(one[0].level.ids))
-        for coarse, name, wholes in others:
+        finest, *others = sorted(same, key=lambda one: -len(one[0].level.ids))
+        fine, fine_name, parts, of_parts = finest
+        for coarse, name, wholes, variances in others:
             if coarse.control is fine.control:
                 continue
             sums = _summed(coarse.level, fine.level, parts)
-            for g in np.flatnonzero(abs(sums - wholes) > APART):
+            slack = explained_gap(variances + _summed(coarse.level, fine.level, of_parts))
+            for g in np.flatnonzero(abs(sums - wholes) > APART + slack):
                 example = f"{name} is {figure(wholes[g])}, but {fine_name} gives {figure(sums[g])}"
                 yield abs(sums[g] - wholes[g]), f"{coarse.level.describe(g)}: {example}"
 
@@ -66,7 +69,7 @@ def _range_gaps(draft: Draft) -> Iterator[Gap]:
     dividing = [
         (m.level, numbers, counts[:, m.control.span])
         for m, numbers in draft.targets
-        if _divides_households(m)
+        if _divides_households(m) and m.variances is None
     ]
     for m, targets in draft.targets:
         if not counts.shape[0] or _divides_households(m):
@@ -77,7 +80,7 @@ def _range_gaps(draft: Draft) -> Iterator[Gap]:
         least, most = _possible_range(m.level, households, adds, dividing)
         wanted = targets.sum(axis=1)
         gaps = np.maximum(least - wanted, wanted - most) * (households > 0)
-        for g in np.flatnonzero(gaps > APART):
+        for g in np.flatnonzero(gaps > APART + explained_gap(m.cell_variances.sum(axis=1))):
             is_short = wanted[g] < least[g]
             limit = f"at least {figure(least[g])}" if is_short else f"at most {figure(most[g])}"
             example = f"{m.control.name} adds up to {figure(wanted[g])}, but they give {limit}"

@@ -11,7 +11,7 @@ from popsyn_db._check.rule import finding
 from popsyn_db._common.findings import Finding
 from popsyn_db._common.wording import figure
 from popsyn_db._facts.draft import Draft
-from popsyn_db._facts.marginals import Marginal
+from popsyn_db._facts.marginals import Marginal, explained_gap
 from popsyn_db._facts.types import Types
 from popsyn_db.core._arrays import Bools, Floats, Ints
 
@@ -73,7 +73,8 @@ def _gaps(one: _Side, other: _Side, left: Ints, right: Ints) -> Iterator[Gap]:
         sums, other_sums = one[1][:, ours].sum(axis=1), other[1][:, theirs].sum(axis=1)
         gap = np.maximum(sums - other_sums - right_slack, other_sums - sums - left_slack)
         names = _named(one[0], ours), _named(other[0], theirs)
-        for g in np.flatnonzero(gap > APART):
+        variances = one[0].cell_variances @ ours + other[0].cell_variances @ theirs
+        for g in np.flatnonzero(gap > APART + explained_gap(variances)):
             example = f"{names[0]} is {figure(sums[g])}, but {names[1]} is {figure(other_sums[g])}"
             yield gap[g], f"{one[0].level.describe(g)}: {example}"
 

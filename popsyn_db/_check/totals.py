@@ -82,11 +82,11 @@ def scaled_marginals(draft: Draft) -> Iterator[Finding]:
     implied = draft.targets.implied
     from_own_level: list[tuple[float, str, str]] = []
     from_zones: list[tuple[float, str, str]] = []
-    for m in draft.part.marginals:
+    for m, unscaled in zip(draft.targets.marginals, draft.targets.unscaled, strict=True):
         if not (m.covers_all and m.control.source):
             continue
-        sums, totals = m.given.sum(axis=1), implied.of(m)
-        for g in np.flatnonzero(np.abs(sums - totals) > SAME_TOTAL).tolist():
+        sums, totals = unscaled.sum(axis=1), implied.of(m)
+        for g in np.flatnonzero(np.abs(sums - totals) > implied.slack_of(m) + SAME_TOTAL).tolist():
             is_parent = implied.is_from_below(m, g)
             example = (
                 f"{m.level.describe(g)}: {m.control.name} adds up to {figure(sums[g])}, "

@@ -68,6 +68,10 @@ def run(
     method: options.Method = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    replicates: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Also make N populations from redrawn inputs."),
+    ] = None,
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Load, fit, draw and publish a project. Run it again to resume."""
@@ -75,7 +79,7 @@ def run(
 
     settings = read_project(project, name=name, method=method, seed=seed)
     with showing_progress():
-        done, findings = _run.run(settings, database_url, workers)
+        done, findings = _run.run(settings, database_url, workers, replicates)
     made = counted(done["households"], "household")
     if settings.households is None:
         made = counted(done["households"], "person")
@@ -98,6 +102,13 @@ def run(
         label = "Warning: " if position and finding.severity == "warning" else ""
         print(harmless(f"{label}{finding}"), flush=True)
     _run.raise_if_rejected(done)
+    if replicates:
+        from popsyn_db._pipeline.replicates import run_of_replicates
+
+        views = "all_households and all_persons" if settings.draw else "all_weights"
+        print(
+            f"{replicates} replicates are in the schema {run_of_replicates(done['run'])}: {views}."
+        )
 
 
 @app.command()

@@ -37,7 +37,8 @@ class Targets:
         implied: The totals that the marginals imply, at every level.
         exact_totals: The households in each zone, before any rounding.
         totals: The same as they are fitted: whole numbers if households are drawn.
-        cells: For each of `marginals`, geographies × cells, like its given numbers.
+        unscaled: For each of `marginals`, its given numbers after any smoothing.
+        cells: The same after scaling.
         room: By name, the controls whose left-out records keep their share.
     """
 
@@ -46,6 +47,7 @@ class Targets:
     implied: ImpliedTotals
     exact_totals: Floats
     totals: Totals
+    unscaled: list[Floats]
     cells: list[Floats]
     room: dict[str, Room]
 

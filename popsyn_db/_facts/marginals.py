@@ -1,12 +1,18 @@
 """The marginals as counts, and the totals of households and persons that they imply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from popsyn_db._facts.controls import CompiledControl
 from popsyn_db._facts.zones import Level, Zones
 from popsyn_db.core._arrays import Floats
+
+
+def explained_gap(variances: Floats) -> Floats:
+    """The largest gap that chance explains. Numbers that are further apart count other things."""
+    return 3 * np.sqrt(variances)
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,13 @@ class Marginal:
     given: Floats
     leaves_out_only_empty: bool = False  # it counts each record once, but for some with no value
     stated: Floats | None = None  # each geography's total, where the table has one beside the cells
+    variances: Floats | None = None  # like `given`, if it has margins of error: 0 where exact
+    is_smoothed: bool = False
+
+    @property
+    def cell_variances(self) -> Floats:
+        """The variances, which are all 0 if it has no margins."""
+        return np.broadcast_to(0.0, self.given.shape) if self.variances is None else self.variances
 
     @property
     def totals(self) -> Floats:
@@ -35,6 +48,7 @@ class ImpliedTotals:
     """Each geography's total: the sum of its parts', or else its most trusted control's."""
 
     def __init__(self, zones: Zones, marginals: list[Marginal]) -> None:
+        self._zones = zones
         self._sources = sorted(
             (m for m in marginals if m.implies_total),
             key=lambda m: (not m.control.is_total, not m.covers_all, -m.control.spec.importance),
@@ -57,6 +71,26 @@ class ImpliedTotals:
     def of(self, marginal: Marginal) -> Floats:
         """For each of its geographies, all the records of the kind that the control counts."""
         return self.at(marginal.level, marginal.control.is_of_members)
+
+    def slack_of(self, marginal: Marginal) -> Floats:
+        """For each geography, the gap between the cells' sum and the total that margins explain.
+
+        A total of households has no part in that, as it is always met.
+        """
+        variances = marginal.cell_variances.sum(axis=1)
+        if marginal.control.is_of_members and self._variances:
+            variances = variances + np.nan_to_num(self._variances.of(marginal))
+        return explained_gap(variances)
+
+    @cached_property
+    def _variances(self) -> "ImpliedTotals | None":
+        """Variances add up as the counts do."""
+        if all(m.variances is None for m in self._sources):
+            return None
+        tables = [
+            replace(m, given=m.cell_variances + 0 * m.given, stated=None) for m in self._sources
+        ]
+        return ImpliedTotals(self._zones, tables)
 
     def is_from_below(self, marginal: Marginal, geography: int) -> bool:
         """Whether the geography's total is the sum of finer geographies' totals."""

@@ -12,6 +12,9 @@ from popsyn_db._store.queries import Connection, execute
 
 GRADES = ("exact", "close", "fair", "poor")
 CLOSE, FAIR = 0.01, 0.05
+# The shares of cells inside their 90% margins. The true counts would reach the first, with a
+# little to spare for margins that are themselves estimates.
+CLOSE_INSIDE, FAIR_INSIDE = 0.85, 0.7
 # Below this a difference is the fit's tolerance, and not a miss.
 NOTHING = 0.005
 # The same for a sum, whose units may be large, as a share of its targets.
@@ -30,6 +33,34 @@ def grade_of_rate(share: float) -> str:
 
 
 @dataclass(frozen=True)
+class WithinMargins:
+    """How a control's cells lie against their margins of error.
+
+    Attributes:
+        cells: Those that have a margin.
+        inside: Of those, the ones that are missed by no more than it.
+        excess: The misses beyond the margins, as a share of the given numbers and the margins.
+        worst: The cell that is furthest outside, as in `ControlError`, with its margin.
+    """
+
+    cells: int
+    inside: int
+    excess: float
+    worst: Any
+
+    @property
+    def share(self) -> float:
+        return self.inside / self.cells
+
+    @property
+    def grade(self) -> str:
+        """By the share inside, unless the few that are outside are far outside."""
+        by_share = "close" if self.share >= CLOSE_INSIDE else "fair"
+        by_share = by_share if self.share >= FAIR_INSIDE else "poor"
+        return max(by_share, grade_of_rate(self.excess), key=GRADES.index)
+
+
+@dataclass(frozen=True)
 class ControlError:
     """Sums of absolute values over a control's cells, in all its geographies.
 
@@ -39,9 +70,10 @@ class ControlError:
         error: Of result − given.
         of_fractions: The part of `error` where a fraction was given and the whole number drawn is
             next to it.
-        causes: The part of `error` from "scaling" or from leaving "room", from the "draw", and
-            from each reason why the weights missed. The reason is "fit" where it is not known.
+        causes: The part of `error` from "scaling", "smoothing" or leaving "room", from the "draw",
+            and from each reason why the weights missed. The reason is "fit" where it is not known.
         worst: The cell that is missed most: its level, geography, category, given and result.
+        margins: None unless some cells have margins of error, by which it is then graded.
     """
 
     name: str
@@ -52,6 +84,8 @@ class ControlError:
     of_fractions: float
     causes: dict[str, float]
     worst: Any
+    level: str
+    margins: WithinMargins | None
 
     @property
     def rate(self) -> float:
@@ -64,7 +98,14 @@ class ControlError:
 
     @property
     def grade(self) -> str:
-        return "exact" if self.is_exact else grade_of_rate(self.avoidable_rate)
+        if self.is_exact:
+            return "exact"
+        return self.margins.grade if self.margins else grade_of_rate(self.avoidable_rate)
+
+    @property
+    def is_missed(self) -> bool:
+        """Whether any cell is off or, if there are margins, outside its own."""
+        return not self.is_exact and (self.margins is None or self.margins.excess > 0)
 
     @property
     def cause(self) -> str:
@@ -97,10 +138,14 @@ def control_errors(
     rows = results.fetchall()
     # A parent's row names no reason, so it takes the commonest among the zones.
     commonest = next((one for one in reasons_of(conn, views) if one in _IMPOSSIBLE), "fit")
-    errors = []
+    errors, against_margins = [], {}
+    if estimated := [name for name, kind in kinds.items() if kind.has_margins]:
+        which = {"fit": views.fit, "controls": estimated, "least": 0.5 if is_drawn else NOTHING}
+        against_margins = {(r.control, r.level): r for r in execute(conn, "judge.margins", **which)}
     for (name, level), group in groupby(rows, key=lambda row: (row.control, row.level)):
         parts, causes = list(group), Counter[str]()
         is_sum, scaling = kinds[name].is_sum, "room" if kinds[name].leaves_room else "scaling"
+        scaling = "smoothing" if kinds[name].is_smoothed else scaling
         for part in parts:
             reason_of_fit = part.reason or ("fit" if level == "zone" else commonest)
             # Where no weights can meet all targets, the draw trades one control for another.
@@ -115,9 +160,18 @@ def control_errors(
         else:
             is_exact = max(part.largest for part in parts) < NOTHING * min(size / 10 or 1, 1)
         of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
-        errors.append(
-            ControlError(
-                name, size * share, share < 1, error, is_exact, of_fractions, dict(causes), parts[0]
-            )
-        )
-    return sorted(errors, key=lambda one: (one.is_exact, -one.avoidable_rate, -one.rate))
+        margins = None
+        if row := against_margins.get((name, level)):
+            excess = rate(row.excess, size * share + row.margins)
+            margins = WithinMargins(row.cells, row.inside, excess, row)
+        sizes = size * share, share < 1, error, is_exact, of_fractions
+        errors.append(ControlError(name, *sizes, dict(causes), parts[0], level, margins))
+    return sorted(errors, key=_badness, reverse=True)
+
+
+def _badness(one: ControlError) -> tuple[int, float, float]:
+    return (
+        GRADES.index(one.grade),
+        one.margins.excess if one.margins else one.avoidable_rate,
+        one.rate,
+    )

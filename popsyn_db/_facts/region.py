@@ -47,6 +47,8 @@ class Region:
         files: For messages, the file that has each kind of record.
         given: Each control with its numbers, in the order of their cells.
         stated_totals: By control, each geography's total where its table has one beside the cells.
+        variances: By control, those of its numbers, if they have margins of error.
+        smoothed: The keys of the marginals that are to be smoothed.
         conditionals: The conditional tables in the order of a sweep; none if one is faulty.
         keeps_table: Whether the first control is the cross-table that stands in for a sample.
         faults: The kinds of the errors that loading found, whose effects no rule need report.
@@ -65,6 +67,8 @@ class Region:
     files: dict[str, str]
     given: list[Given]
     stated_totals: dict[str, Floats]
+    variances: dict[str, Floats]
+    smoothed: frozenset[str]
     validation: list[Given]
     conditionals: list[ConditionalTable]
     keeps_table: bool

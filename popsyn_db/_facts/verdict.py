@@ -13,6 +13,7 @@ _CONTROLS_NAMED = 3
 
 _CAUSES = REASONS | {
     "scaling": "its marginals disagree with their total, and were scaled",
+    "smoothing": "its marginals were smoothed, or scaled to their total",
     "room": "its marginals were scaled to leave room for records in none of its categories",
     "draw": "turning fractional weights into whole records",
     "fit": "the weights do not reach the targets",
@@ -40,7 +41,10 @@ def verdict_on(errors: list[ControlError], *, is_drawn: bool) -> Verdict:
     if not missed:
         return Verdict("exact", f"{subject} every marginal.", [], 0)
     grade = missed[0].grade
-    if limit := {"close": CLOSE, "fair": FAIR}.get(grade):
+    if any(one.margins for one in errors):
+        missed = [one for one in missed if one.is_missed]
+        headline = _on_margins(errors, grade)
+    elif limit := {"close": CLOSE, "fair": FAIR}.get(grade):
         is_rounded = any(round(one.rate, 9) > limit for one in missed)
         aside = ", apart from rounding fractions to whole records" if is_rounded else ""
         headline = f"{subject} every control to within {limit:.0%} overall{aside}."
@@ -52,16 +56,36 @@ def verdict_on(errors: list[ControlError], *, is_drawn: bool) -> Verdict:
     return Verdict(grade, headline, misses, len(missed))
 
 
+def _on_margins(errors: list[ControlError], grade: str) -> str:
+    """The headline of a result that has margins of error."""
+    margins = [one.margins for one in errors if one.margins]
+    inside, cells = sum(m.inside for m in margins), sum(m.cells for m in margins)
+    share = f"{percent(inside / cells)} of {counted(cells, 'cell')}"
+    text = f"{share} {'is' if cells == 1 else 'are'} inside the 90% margins of error."
+    if grade != "close":
+        short = sum(one.grade == grade for one in errors)
+        of_all = f"{short} of {counted(len(errors), 'control')}"
+        return f"{text} {of_all} {'is' if short == 1 else 'are'} {grade}."
+    if any(not one.margins and one.is_missed for one in errors):
+        return f"{text} The controls without margins are met to within {CLOSE:.0%}."
+    return text
+
+
 def _miss(control: ControlError) -> str:
     """Word how one control is missed, where most, and why."""
-    cell = control.worst
+    if margins := control.margins:
+        cell, margin = margins.worst, f" ± {fine_figure(round(margins.worst.margin or 0, 2))}"
+        how = f"has {margins.inside:,} of {counted(margins.cells, 'cell')} inside, and is off"
+    else:
+        aside = ", counting from its smallest value" if control.has_offset else ""
+        cell, margin = control.worst, ""
+        how = f"is off by {off_by(control.error, control.size)}{aside},"
     label = "" if cell.category == "total" else f"{cell.category} in "
     cause = "draw" if control.of_fractions > control.error / 2 else control.cause
-    aside = ", counting from its smallest value" if control.has_offset else ""
     return (
-        f"{control.name} is off by {off_by(control.error, control.size)}{aside}, most for {label}"
-        f"{cell.level} {cell.geography!r}: {fine_figure(cell.result)} against "
-        f"{fine_figure(cell.given)}. Likely cause: {_CAUSES[cause]}."
+        f"{control.name} {how} most for {label}{cell.level} {cell.geography!r}: "
+        f"{fine_figure(cell.result)} against {fine_figure(cell.given)}{margin}. "
+        f"Likely cause: {_CAUSES[cause]}."
     )
 
 

@@ -10,14 +10,15 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import FaultyInputs, Findings
 from popsyn_db._common.progress import tracking
 from popsyn_db._facts.tables import Loaded
+from popsyn_db._load.geography.overlay import load_overlay
 from popsyn_db._load.label_columns import (
     columns_of_labels,
     columns_with_na,
     foreign_names,
 )
+from popsyn_db._load.made_tables import load_values
 from popsyn_db._load.marginals.tables import MarginalTable, open_marginals
 from popsyn_db._load.rows.column_uses import columns_behind, id_text_columns
-from popsyn_db._load.sample.listed_values import load_values
 from popsyn_db._load.sizes import text_bytes
 from popsyn_db._project import model
 from popsyn_db._project.for_stages import Settings, Specs
@@ -169,10 +170,13 @@ def _load(
     if isinstance(source, model.SampleTable) and source.values:
         with conn.transaction():
             return load_values(conn, source, key)
+    if isinstance(source, model.Crosswalk) and source.boundaries:
+        with conn.transaction():
+            return load_overlay(conn, source, specs.zones, specs.folder, key)
     controls = (*specs.controls.values(), *specs.validation.values())
     usage = Usage(
         is_zones=key.startswith("zones"),
-        has_sums=any(one.sum and key == f"marginals.{one.source}" for one in controls),
+        has_sums=any(one.sum and ids.key == f"marginals.{one.source}" for one in controls),
         weights=_weights(source),
         names=foreign_names(specs, ids.key, ids.spec),
     )
@@ -227,6 +231,12 @@ def _sources(specs: Specs) -> Iterator[tuple[str, Source, _Ids]]:
                 # it, names the column of its own variable.
                 own = {"id": spec.id, "given": spec.given, "": (key.partition(".")[2],)}
             yield key, spec, _Ids(key, spec, own)
+            if isinstance(spec, model.Marginals):
+                if spec.margins and not spec.has_margins_beside:
+                    yield f"{key}.margins", spec.margins, _Ids(key, spec, own)
+                if crosswalk := spec.crosswalk:
+                    own, at = {"from": crosswalk.source, "to": crosswalk.to}, f"{key}.crosswalk"
+                    yield at, crosswalk, _Ids(at, model.Table(file=at), own)
 
 
 def zone_keys(zones: model.Zones) -> dict[str, tuple[str, ...]]:

@@ -16,6 +16,7 @@ def choose_method(inputs: Inputs, controls: list[CompiledControl]) -> tuple[str,
     settings, name = inputs.settings, inputs.settings.method
     if name == "auto":
         is_plain = all(map(_is_plain, controls)) and settings.draw and settings.bounds is None
+        is_plain &= not any(inputs.marginals[c.source].spec.margins for c in controls)
         name = auto_method(
             is_sample=inputs.specs.sample_table[1].is_sample,
             is_plain=is_plain,

@@ -28,6 +28,7 @@ from popsyn_db._load.geography.repopulating import choose_zones, only_numbers, o
 from popsyn_db._load.geography.zones import match_areas, read_zones
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.marginals.dashes import read_given
+from popsyn_db._load.marginals.margins import read_variances
 from popsyn_db._load.marginals.proportions import as_counts
 from popsyn_db._load.marginals.read import read_marginals, read_stated_totals
 from popsyn_db._load.marginals.stated_totals import with_stated_totals
@@ -36,6 +37,7 @@ from popsyn_db._load.odd_values.in_controls import check_controls
 from popsyn_db._load.sample.bounds import bounds_by_area
 from popsyn_db._load.sample.counting import count_sample
 from popsyn_db._load.sample.prepare import prepare_sample
+from popsyn_db._load.sample.replicate_weights import weight_factors
 from popsyn_db._load.sample.types import collapse
 from popsyn_db._load.totals.categories import refuse_totals_among_categories
 from popsyn_db._store.crew import drop_tables
@@ -67,6 +69,7 @@ def load_region(
     with stage("read marginals"):
         given = read_given(inputs, sample, zones, controls, findings)
         stated = read_stated_totals(inputs, zones, controls)
+        variances = read_variances(inputs, zones, given, findings)
         validation = read_validation(conn, inputs, sample, zones, given, findings)
     if inputs.settings.repopulate:
         findings.forget("missing rows")  # a step needs numbers only for its own zones
@@ -74,6 +77,7 @@ def load_region(
         given = only_numbers(zones, chosen, given, findings)
         validation = only_numbers(zones, chosen, validation, findings)
         stated = only_numbers(zones, chosen, stated, Findings())
+        variances = only_numbers(zones, chosen, variances, Findings())
         zones = only_zones(zones, chosen)
 
     method_name, method = choose_method(inputs, controls)
@@ -100,6 +104,8 @@ def load_region(
         files={of: inputs.file_of(of) for of in ("households", "persons", "group_quarters")},
         given=list(given),
         stated_totals={control.name: numbers[:, 0] for control, numbers in stated},
+        variances={control.name: np.nan_to_num(numbers) for control, numbers in variances},
+        smoothed=frozenset(key for key, table in inputs.marginals.items() if table.spec.smooth),
         validation=validation,
         conditionals=conditionals,
         keeps_table=keeps_table,
@@ -123,7 +129,7 @@ def load_parts(inputs: Inputs, region: Region, findings: Findings) -> Iterator[P
     with stage("count the sample"):
         slices = count_sample(inputs.crew, region.sample, region.controls)
     with stage("collapse to types"):
-        collapsed = collapse(region, slices)
+        collapsed = collapse(region, slices, weight_factors(inputs, region.sample))
         drop_tables(region.conn, [name for one in slices for name in (one.profiles, one.areas)])
         kinds = (False, True) if region.has_group_quarters else (False,)
         types = [collapsed.types_of(residents=residents) for residents in kinds]
@@ -146,6 +152,8 @@ def _load_part(inputs: Inputs, region: Region, types: Types, of: Of, findings: F
             # A negative count has been reported, and must not upset the other checks.
             numbers if control.amount is not None else np.abs(numbers),
             leaves_out_only_empty(conn, region.sample, types, control),
+            variances=region.variances.get(control.name),
+            is_smoothed=control.source in region.smoothed,
         )
         for control, numbers in region.given
         if (control.spec.of == "group_quarters") == residents

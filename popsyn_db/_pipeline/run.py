@@ -137,9 +137,9 @@ def check(project: "Project", url: str | None) -> list[Finding]:
 
 
 def run(
-    project: "Project", given_url: str | None, workers: int | None
+    project: "Project", given_url: str | None, workers: int | None, replicates: int | None = None
 ) -> tuple["Status", list[Finding]]:
-    """Submit a project and see it finished.
+    """Submit a project and see it finished, and then any replicates, unless it was rejected.
 
     Returns the status of the version, which is published or rejected, and the findings to end with.
     """
@@ -156,24 +156,56 @@ def run(
         url, conn = stack.enter_context(
             database(given_url, "popsyn_db._pipeline.submit", start_workers=pool.start)
         )
-        from popsyn_db._pipeline.waiting import wait_for
-        from popsyn_db._store.status import FINISHED, closing_findings, findings_of
+        from popsyn_db._pipeline.replicates import refuse_unsuited
+        from popsyn_db._store.status import closing_findings
 
-        version, status = submit_and_tell(
+        stack.enter_context(pool.ending())
+        if replicates is not None:
+            refuse_unsuited(conn, project, replicates)
+        version, _ = submit_and_tell(
             url, conn, project, workers=workers, later=(VERDICT, PLAUSIBILITY)
         )
-        if status["state"] in FINISHED:
-            findings = findings_of(conn, version)
-        else:
-            pool.shrink(_room_for_workers(url, given_url, workers))
-            conn.close()
-            with stage("work"), pool.working_on(url, version):
-                status, findings = wait_for(url, given_url, version, pool)
+        status, findings = _see_finished(url, given_url, conn, version, pool)
+        if replicates is not None and status["state"] != "rejected":
+            _replicate(project, replicates, given_url, pool)
+    return status, closing_findings(findings)
+
+
+def _see_finished(
+    url: str, given_url: str | None, conn: "Connection", version: int, pool: Pool
+) -> tuple["Status", list[Finding]]:
+    """Have the pool finish a submitted version. Meanwhile `conn` is closed, to leave them room."""
+    from popsyn_db._pipeline.waiting import wait_for
+    from popsyn_db._store.status import FINISHED, findings_of, status_of
+
+    if (status := status_of(conn, version))["state"] in FINISHED:
+        return status, findings_of(conn, version)
+    if not pool.has_orders:
+        pool.shrink(_room_for_workers(url, given_url, pool.size))
+    conn.close()
+    with stage("work"):
+        pool.work_on(url, version)
+        status, findings = wait_for(url, given_url, version, pool)
     if status["state"] == "failed":
         raise RunError(f"{status['failure']}\nRun it again to retry; finished units are kept.")
     if status["state"] == "cancelled":
-        raise RunError(f"Version {status['version']} of {project.name} was cancelled.")
-    return status, closing_findings(findings)
+        raise RunError(f"Version {status['version']} of {status['run']} was cancelled.")
+    return status, findings
+
+
+def _replicate(project: "Project", count: int, given_url: str | None, pool: Pool) -> None:
+    from popsyn_db._pipeline.replicates import make_replicates, publish_replicates
+    from popsyn_db._pipeline.submit import submit
+    from popsyn_db._store.connection import connect, revive
+
+    def finish(replicate: "Project") -> "Status":
+        with connect(url := revive(given_url)) as conn:
+            version = submit(conn, replicate, url=url, workers=pool.size)
+            return _see_finished(url, given_url, conn, version, pool)[0]
+
+    versions = make_replicates(project, count, finish)
+    with connect(revive(given_url)) as conn:
+        publish_replicates(conn, project, versions)
 
 
 def raise_if_rejected(status: "Status") -> None:

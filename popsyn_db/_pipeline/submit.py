@@ -121,7 +121,9 @@ def _take_up(conn: Connection, submission: _Submission, findings: Findings) -> i
         findings.stop_at_errors()  # such as boundaries that have gone
         if claim_schema(conn, name) and known.is_published:
             execute(conn, "publish.publish", version=known.id)
-        resume(conn, known.id)
+        # Finding a finished replicate is no reason to cancel the one that was interrupted.
+        if not (submission.project.replicate and known.state == "finished"):
+            resume(conn, known.id)
     return int(known.id)
 
 

@@ -6,6 +6,7 @@ from popsyn_db._common.timing import stage
 from popsyn_db._facts.draft import AreaTypes, Draft, Targets
 from popsyn_db._facts.region import Part
 from popsyn_db._plan.borrowing import choose_area_types
+from popsyn_db._plan.estimates import redrawn
 from popsyn_db._plan.kept_table import with_table_targets
 from popsyn_db._plan.shares import find_shares
 from popsyn_db._plan.targets import reconcile
@@ -40,6 +41,7 @@ class Plan:
 
 def draft_part(part: Part) -> Draft:
     """Make the marginals agree, and choose the types that each area draws from."""
+    part = redrawn(part) if part.region.settings.replicate else part
     targets = reconcile(part)
     if part.region.has_whole_households:
         targets = with_whole_totals(targets)

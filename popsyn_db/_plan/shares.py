@@ -26,6 +26,7 @@ def find_shares(draft: Draft, unit_of_zone: Ints) -> tuple[list[Share], list[Rea
             geography=None if m.level is zones.levels[0] else m.level.of_zone,
             importance=m.control.spec.importance,
             is_sum=m.control.amount is not None,
+            variances=m.variances,
         )
         for m, cells in targets
     ]

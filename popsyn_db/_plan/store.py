@@ -17,6 +17,7 @@ from popsyn_db._store.binary_copy import Values, copy_batches, copy_in
 from popsyn_db._store.queries import Connection, execute, table
 from popsyn_db._store.version_tables import create_tables, tables_of
 from popsyn_db.core._arrays import Floats
+from popsyn_db.core._numerics.margins import Z_90
 
 _NUMBERS_A_BATCH = 100_000
 
@@ -59,6 +60,7 @@ def _store_cells(conn: Connection, version: int, zones: Zones, plans: list[Plan]
         for m in plan.targets.marginals
         for _ in m.control.cells
     ]
+    of_cell = [m for plan in plans for m in plan.targets.marginals for _ in m.control.cells]
     with_room = {name for plan in plans for name in plan.targets.room}
     columns: dict[str, Values] = {
         "version_id": np.full(len(pairs), version, np.int32),
@@ -72,6 +74,8 @@ def _store_cells(conn: Connection, version: int, zones: Zones, plans: list[Plan]
         "is_sum": np.array([control.amount is not None for control, _ in pairs]),
         "leaves_room": np.array([control.name in with_room for control, _ in pairs]),
         "judged_share": np.array(judged_shares, np.float64),
+        "has_margins": np.array([m.variances is not None for m in of_cell]),
+        "is_smoothed": np.array([m.is_smoothed for m in of_cell]),
     }
     copy_in(conn, table("cells"), columns)
 
@@ -84,15 +88,18 @@ def _marginals(zones: Zones, plans: list[Plan]) -> Iterator[dict[str, Values]]:
         own = [pair for plan in plans for pair in plan.targets if pair[0].level is level]
         for first in range(0, len(level.ids), size):
             rows = slice(first, first + size)
-            given, target = np.full((2, len(level.ids[rows]), cells), np.nan)
+            given, target, margin = np.full((3, len(level.ids[rows]), cells), np.nan)
             for marginal, scaled in own:
                 span = marginal.control.span
                 given[:, span], target[:, span] = marginal.given[rows], scaled[rows]
+                if marginal.variances is not None:
+                    margin[:, span] = Z_90 * np.sqrt(marginal.variances[rows]) + 0 * given[:, span]
             yield {
                 "level": np.full(len(given), number, np.int32),
                 "geography": level.ids[rows],
                 "given": given,
                 "target": target,
+                **({"margin": margin.round(9)} if plans[0].part.region.variances else {}),
             }
 
 

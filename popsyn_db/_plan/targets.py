@@ -1,31 +1,47 @@
 """Making the marginals agree: one household total a zone, and controls scaled to their total."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from popsyn_db._facts.draft import MAX_HOUSEHOLDS, SAME_TOTAL, Targets
-from popsyn_db._facts.marginals import ImpliedTotals
+from popsyn_db._facts.marginals import ImpliedTotals, Marginal
 from popsyn_db._facts.region import Part
+from popsyn_db._plan.estimates import smoothed
 from popsyn_db._plan.left_out import fallback_sources_of_totals, find_room
 from popsyn_db.core._arrays import Floats
 
 
 def reconcile(part: Part) -> Targets:
     """Scale each control that counts every record to its total. Nothing is rounded."""
-    zones, marginals = part.region.zones, part.marginals
+    zones, marginals = part.region.zones, smoothed(part)
+    as_given, part = part.marginals, replace(part, marginals=marginals)
     # The totals come from the controls that count every record or, without any, nearly every.
     implied = ImpliedTotals(zones, [*marginals, *fallback_sources_of_totals(part)])
     # A control that leaves a few records out may be scaled to a little less than its total.
     room = find_room(part, implied)
-    sums = {m.control.name: implied.of(m) for m in marginals if m.covers_all and m.control.source}
+    sums = {
+        m.control.name: _nearest_sum(m, implied)
+        for m in marginals
+        if m.covers_all and m.control.source
+    }
     sums |= {name: left.cell_sums for name, left in room.items()}
     cells = [
         _scaled(m.given, sums[m.control.name]) if m.control.name in sums else m.given
         for m in marginals
     ]
     totals = np.nan_to_num(implied.at(zones.levels[0], False)).clip(0, MAX_HOUSEHOLDS)
-    return Targets(
-        zones, marginals, implied, exact_totals=totals, totals=totals, cells=cells, room=room
-    )
+    unscaled = [m.given for m in marginals]
+    return Targets(zones, as_given, implied, totals, totals, unscaled, cells, room)
+
+
+def _nearest_sum(m: Marginal, implied: ImpliedTotals) -> Floats:
+    """What the control's cells are to add up to: their total, but for what margins explain.
+
+    The fit shares out that part of the gap by the variances.
+    """
+    total, slack = implied.of(m), implied.slack_of(m)
+    return np.clip(np.nan_to_num(m.given.sum(axis=1)), total - slack, total + slack)
 
 
 def _scaled(given: Floats, total: Floats) -> Floats:

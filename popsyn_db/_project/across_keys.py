@@ -4,7 +4,15 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from popsyn_db._project.messages import BACKSLASH_HINT, Key, Mistake, Toml, nearest, unknown_key
+from popsyn_db._project.messages import (
+    BACKSLASH_HINT,
+    NO_KEYS,
+    Key,
+    Mistake,
+    Toml,
+    nearest,
+    unknown_key,
+)
 from popsyn_db._project.model import MAX_CELLS, MAX_CONTROLS
 
 _FORMS = ("total", "categories", "by")
@@ -16,8 +24,7 @@ def across_keys(document: Toml) -> Iterator[Mistake]:
     The rules read the bare TOML, so that their mistakes are listed along with pydantic's.
     """
     # The model also takes its fields' own names, which are no keys of the file.
-    if "folder" in document:
-        yield unknown_key(("folder",))
+    yield from (unknown_key((key,)) for key in NO_KEYS if key in document)
     yield from _escapes((), document)
     yield from _widths(document)
     yield from _sample_tables(document)

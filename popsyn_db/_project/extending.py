@@ -50,11 +50,11 @@ def _merged(base: Toml, extending: Toml) -> Toml:
 
 
 def _with_paths_in(value: Any, folder: Path, key: str = "") -> Any:
-    """Put `folder` before every path under a key `file`."""
+    """Put `folder` before every path under a key `file`, or the short form of `margins`."""
     if isinstance(value, dict) and key not in ("columns", "sums", "parents", "read_as"):
         return {name: _with_paths_in(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [_with_paths_in(item, folder, key) for item in value]
-    if key == "file" and isinstance(value, str) and value:
+    if key in ("file", "margins") and isinstance(value, str) and value:
         return (folder / value).as_posix()
     return value

@@ -46,6 +46,7 @@ class Settings:
     options: Options
     bounds: model.Bounds | None
     repopulate: model.Repopulate | None
+    replicate: int | None
 
 
 def for_stages(project: Project) -> tuple[Specs, Settings]:

@@ -22,6 +22,7 @@ BACKSLASH_HINT = (
 )
 DOT_HINT = 'A dot splits a key, so put a label that has one in quotes: categories."1.1" = ...'
 
+NO_KEYS = ("folder", "replicate")  # fields of a project that its file cannot set
 _OF_NAMED_TABLES = ("marginals", "controls", "conditionals")
 _WORDING = {
     "missing": "is missing",
@@ -91,7 +92,9 @@ def _keys_of(table: Key) -> list[str]:
             continue
         found = next(_models_in(found.model_fields[str(part)].annotation), found)
         is_name = part in (*_OF_NAMED_TABLES, "validation", "categories", "lookups")
-    keys = [field.alias or name for name, field in found.model_fields.items() if not field.exclude]
+    keys = [
+        field.alias or name for name, field in found.model_fields.items() if name not in NO_KEYS
+    ]
     return keys if table else [*keys, "extends"]
 
 

@@ -129,12 +129,113 @@ class Zones(Table):
         return parents
 
 
+class Margins(Source):
+    """The margins of error of some marginals: in a table of the same shape, or beside them."""
+
+    z: float = Field(default=1.645, gt=0, allow_inf_nan=False, strict=True)
+    suffix: Text | None = None  # what a margin's header adds to its estimate's
+    count: Text | None = None  # in a long table, the column of margins
+    where: Text | None = None
+
+    @property
+    def may_be_absent(self) -> bool:
+        return True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_form(cls, value: Any) -> Any:
+        if not isinstance(value, dict | cls | str) and value is not True:
+            raise ValueError('must be true, a file in quotes, or { file = "...", z = 1.645 }')
+        return {} if value is True else {"file": value} if isinstance(value, str) else value
+
+
+class Weights(BaseModel):
+    """A column that says where things are, in a file of shapes. Without one, in the zones'."""
+
+    model_config = FROZEN
+
+    column: Text
+    file: Text | None = None
+    layer: Text | None = None
+
+
+class Crosswalk(Source):
+    """How the places of some marginals are shared among the zones: a table, or their shapes."""
+
+    model_config = FROZEN
+
+    source: OptionalColumns = Field(default=(), alias="from")
+    to: OptionalColumns = ()
+    share: Text | None = None
+    weight: Text | None = None
+    boundaries: Boundaries | None = None
+    weights: Weights | None = None
+    uncovered: Literal["drop", "spread"] | None = None
+
+    @property
+    def may_be_absent(self) -> bool:
+        return self.boundaries is not None
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _from_short_form(cls, weights: Any) -> Any:
+        return {"column": weights} if isinstance(weights, str) else weights
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if self.boundaries:
+            if self.is_given or self.source or self.to or self.share or self.weight:
+                raise ValueError(
+                    "with `boundaries` the shares are computed. Remove `file`, `table`, `from`, "
+                    "`to`, `share` and `weight`; a column of the shapes goes in `weights`"
+                )
+        elif not (self.source and self.to):
+            raise ValueError("needs `from` and `to`, the columns of the two kinds of id")
+        elif self.share and self.weight:
+            raise ValueError("has both `share` and `weight`. Keep one")
+        elif self.weights:
+            raise ValueError("`weights` goes only with `boundaries`. A table's column is `weight`")
+        return self
+
+
 class Marginals(Table):
     id: OptionalColumns = ()  # without one, the rows are in the order of the zones' file
     category: OptionalColumns = ()  # with `count`, for a long table
     count: Text | None = None
     level: Text = "zone"
     overrides: Text | None = None  # other marginals, some of whose numbers these replace
+    margins: Margins | None = None
+    smooth: bool = Field(default=False, strict=True)
+    crosswalk: Crosswalk | None = None
+
+    @property
+    def has_margins_beside(self) -> bool:
+        """Whether the margins of error are further columns of this very table."""
+        margins = self.margins
+        if margins is None or not margins.is_given:
+            return margins is not None
+        return (margins.files, margins.table) == (self.files, self.table) and all(
+            getattr(margins, part) in (None, getattr(self, part)) for part in ("entry", "sheet")
+        )
+
+    @field_validator("margins", mode="before")
+    @classmethod
+    def _false_is_none(cls, margins: Any) -> Any:
+        return None if margins is False else margins
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        if self.smooth and not self.margins:
+            raise ValueError("`smooth` needs `margins`, which say how noisy the counts are")
+        if self.overrides and (self.margins or self.crosswalk):
+            raise ValueError("takes `margins` and `crosswalk` from the marginals that it overrides")
+        if self.crosswalk and not self.id:
+            raise ValueError("needs an `id`, by which its `crosswalk` knows the places")
+        if self.margins and (self.margins.suffix if self.category else self.margins.count):
+            mend = "margins.count" if self.category else "margins.suffix"
+            kind = "long" if self.category else "wide"
+            raise ValueError(f"is a {kind} table, whose margins are named by `{mend}` alone")
+        return self
 
 
 class Conditional(Table):

@@ -47,6 +47,8 @@ class Project(BaseModel):
     controls: dict[Text, Control] = Field(min_length=1)
     validation: dict[Text, Control] = Field(default_factory=dict)
     conditionals: dict[Text, Conditional] = Field(default_factory=dict)  # by their variable
+    # No key of the file: the number of the replicate, from 1, that this project stands for.
+    replicate: int | None = None
     folder: Path = Field(default=Path(), exclude=True)
 
     @field_validator("borrow", mode="before")

@@ -10,11 +10,12 @@ from popsyn_db._store.version_tables import tables_of, view_name, view_of
 from popsyn_db._store.view_columns import parent_columns
 
 _LAYERING = {"fit": "fit", "validation": "cells", "reuse": "reuse", "boundaries": "boundaries"}
-# How a view's rows of the same keys merge where households were added to a zone.
+# How a view's rows of the same keys merge where households were added to a zone. "root" stands for
+# the root of the sum of squares.
 _SUMMED = ("weight", "given", "target", "weighted", "result")
 _MERGED = {
     "weights": dict.fromkeys(_SUMMED, "sum"),
-    "fit": dict.fromkeys(_SUMMED, "sum"),
+    "fit": dict.fromkeys(_SUMMED, "sum") | {"margin": "root"},
     "validation": dict.fromkeys(_SUMMED, "sum"),
     "zones": dict.fromkeys(("households", "group_quarters", "persons", "error"), "sum")
     | {"converged": "bool_and", "p": "min"},  # and the greatest of the others
@@ -94,11 +95,13 @@ def _merged(
 ) -> sql.Composable:
     """Group the rows that have the same keys, for a step that adds households to zones."""
     keys = ["zone"] if view == "zones" else [name for name in types if name not in functions]
-    merge = sql.SQL("{0}({1})::{2} as {1}")
+    plain, root = sql.SQL("{0}({1})::{2} as {1}"), sql.SQL("sqrt(sum({1} ^ 2))::{2} as {1}")
     values = (
         sql.Identifier(name)
         if name in keys
-        else merge.format(sql.SQL(functions.get(name, "max")), sql.Identifier(name), sql.SQL(kind))
+        else (root if functions.get(name) == "root" else plain).format(
+            sql.SQL(functions.get(name, "max")), sql.Identifier(name), sql.SQL(kind)
+        )
         for name, kind in types.items()
     )
     listed = sql.SQL(", ").join(values), rows, sql.SQL(", ").join(map(sql.Identifier, keys))

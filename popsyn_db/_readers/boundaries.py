@@ -1,7 +1,9 @@
-"""Reading the zones' polygons from GeoJSON, a shapefile or a GeoPackage."""
+"""Reading shapes from GeoJSON, a shapefile or a GeoPackage."""
 
 import warnings
 import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -44,34 +46,13 @@ def digest_boundary_files(spec: Boundaries, folder: Path) -> str:
         raise InputError(f"{spec.file} cannot be read: {error.strerror}.") from None
 
 
-def read_boundaries(spec: Boundaries, folder: Path) -> Polygons:
+def read_boundaries(spec: Boundaries, folder: Path, key: str = BOUNDARIES_KEY) -> Polygons:
     """Read and repair the polygons. Features without an id or an area are left out."""
-    import numpy as np
-    import pyogrio
     import shapely
 
-    path = _dataset((folder / spec.file).absolute(), spec)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            layer = _layer(spec, pyogrio.list_layers(path).tolist())
-            about, _, wkb, fields = pyogrio.raw.read(path, layer=layer, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
-        raise InputError(f"{spec.file} cannot be read: {error}. Export it again.") from None
-    columns = [Column(name.lower(), name, "text") for name in about["fields"]]
-    id_columns = [
-        fields[
-            columns.index(find_column(columns, name, spec.file, f"{BOUNDARIES_KEY}.id"))
-        ].tolist()
-        for name in spec.id
-    ]
+    shapes, columns, crs = _read(spec.file, spec.layer, spec.id, folder, (key, "id"), ("Polygon",))
     pieces: dict[str, list[Any]] = {}
-    shapes = shapely.from_wkb(wkb, on_invalid="fix")
-    corners, owner = shapely.get_coordinates(shapes, return_index=True)
-    if len(faulty := owner[~np.isfinite(corners).all(axis=1)]):
-        named = "-".join(_as_text(column[faulty[0]]) for column in id_columns)
-        raise InputError(f"{spec.file}: {named!r} has a corner at no finite place. Mend it.")
-    valid = shapely.make_valid(shapes)
-    for shape, *values in zip(valid, *id_columns, strict=True):
+    for shape, *values in zip(shapes, *columns, strict=True):
         texts = [*map(_as_text, values)]
         if all(texts) and (polygons := _polygons(shape)):
             pieces.setdefault("-".join(texts), []).extend(polygons)
@@ -81,15 +62,77 @@ def read_boundaries(spec: Boundaries, folder: Path) -> Polygons:
         zone: polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
         for zone, polygons in pieces.items()
     }
-    return Polygons(about["crs"], joined)
+    return Polygons(crs, joined)
 
 
-def _dataset(path: Path, spec: Boundaries) -> str:
+def read_weights(
+    file: str, layer: str | None, column: str, folder: Path, key: str
+) -> tuple[Any, Any, str | None]:
+    """Read polygons or points, a number for each, and their coordinate system."""
+    import numpy as np
+
+    shapes, [cells], crs = _read(
+        file, layer, [column], folder, (key, "column"), ("Polygon", "Point")
+    )
+    amounts = np.full(len(cells), np.nan)
+    for place, cell in enumerate(cells):
+        with suppress(TypeError, ValueError):
+            amounts[place] = float(cell)
+    if len(faulty := np.flatnonzero(~(np.isfinite(amounts) & (amounts >= 0)))):
+        raise InputError(
+            f"{key}: {column!r} of {file} must hold numbers of 0 or more, and feature "
+            f"{faulty[0] + 1} has {_as_text(cells[faulty[0]])!r}. Write 0 where there is nothing."
+        )
+    return shapes, amounts, crs
+
+
+def _read(
+    file: str,
+    layer: str | None,
+    headers: Sequence[str],
+    folder: Path,
+    keys: tuple[str, str],
+    kinds: tuple[str, ...],
+) -> tuple[Any, list[list[Any]], str | None]:
+    """Read a layer's repaired shapes, some of its columns, and its coordinate system.
+
+    `keys` are the project's key for the file, and the key within it that names the columns.
+    """
+    import numpy as np
+    import pyogrio
+    import shapely
+
+    file_state(folder / file, file)
+    path = _dataset((folder / file).absolute(), file, layer, keys[0])
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layers = pyogrio.list_layers(path).tolist()
+            names = [
+                n for n, kind in layers if kind and any(k in kind for k in (*kinds, "Unknown"))
+            ]
+            chosen = _layer(names, file, layer, keys[0])
+            about, _, wkb, fields = pyogrio.raw.read(path, layer=chosen, force_2d=True)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+        raise InputError(f"{file} cannot be read: {error}. Export it again.") from None
+    listed = [Column(name.lower(), name, "text") for name in about["fields"]]
+    columns = [
+        fields[listed.index(find_column(listed, name, file, ".".join(keys)))].tolist()
+        for name in headers
+    ]
+    shapes = shapely.from_wkb(wkb, on_invalid="fix")
+    corners, owner = shapely.get_coordinates(shapes, return_index=True)
+    if len(faulty := owner[~np.isfinite(corners).all(axis=1)]):
+        named = "-".join(_as_text(column[faulty[0]]) for column in columns)
+        raise InputError(f"{file}: {named!r} has a corner at no finite place. Mend it.")
+    return shapely.make_valid(shapes), columns, about["crs"]
+
+
+def _dataset(path: Path, file: str, layer: str | None, key: str) -> str:
     """Check the file's format. Returns the path that GDAL opens, which may lead into a zip."""
-    with path.open("rb") as file:
-        start = file.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
+    with path.open("rb") as opened:
+        start = opened.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
     if not start.startswith(_STARTS):
-        raise InputError(f"{spec.file} is not a file of boundaries. {_FORMATS}.")
+        raise InputError(f"{file} is not a file of boundaries. {_FORMATS}.")
     if not zipfile.is_zipfile(path):
         return str(path)
     with zipfile.ZipFile(path) as archive:
@@ -98,23 +141,20 @@ def _dataset(path: Path, spec: Boundaries) -> str:
             for name in archive.namelist()
             if name.lower().endswith((".shp", ".geojson", ".gpkg")) and "__MACOSX" not in name
         ]
-    chosen = [name for name in entries if len(entries) == 1 or Path(name).stem == spec.layer]
+    chosen = [name for name in entries if len(entries) == 1 or Path(name).stem == layer]
     if not chosen:
-        mend = f"Choose with {BOUNDARIES_KEY}.layer" if entries else _FORMATS
+        mend = f"Choose with {key}.layer" if entries else _FORMATS
         held = ", ".join(Path(name).stem for name in entries) or "no boundaries"
-        raise InputError(f"{spec.file} holds {held}. {mend}.")
+        raise InputError(f"{file} holds {held}. {mend}.")
     return f"/vsizip/{{{path.as_posix()}}}/{chosen[0]}"
 
 
-def _layer(spec: Boundaries, layers: list[list[str]]) -> str:
-    names = [name for name, kind in layers if kind and ("Polygon" in kind or kind == "Unknown")]
+def _layer(names: list[str], file: str, layer: str | None, key: str) -> str:
     if not names:
-        raise InputError(f"{spec.file} has no polygons. Name a file of zones' areas.")
-    chosen = [name for name in names if spec.layer is None or name.lower() == spec.layer.lower()]
+        raise InputError(f"{file} has no polygons. Name a file of zones' areas.")
+    chosen = [name for name in names if layer is None or name.lower() == layer.lower()]
     if len(chosen) != 1:
-        raise InputError(
-            f"{spec.file} has the layers {', '.join(names)}. Name one in {BOUNDARIES_KEY}.layer."
-        )
+        raise InputError(f"{file} has the layers {', '.join(names)}. Name one in {key}.layer.")
     return chosen[0]
 
 

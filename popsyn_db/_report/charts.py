@@ -35,6 +35,10 @@ def _scatter(control: Control, room: int) -> Scatter:
     scale = SIDE / (values[-1] - values[0])
     x, y = (points - values[0]) * scale
     is_missed = control.misses[control.is_given] > np.maximum(0.5, 0.05 * np.abs(points[0]))
+    has_margin, is_outside = (
+        one[control.is_given] for one in (control.has_margin, control.is_outside)
+    )
+    is_missed = np.where(has_margin, is_outside, is_missed)
 
     def path(chosen: np.ndarray) -> str:
         across, down = x[chosen], SIDE - y[chosen]

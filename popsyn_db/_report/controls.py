@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from popsyn_db._facts.misses import NOTHING, rate
 
 Floats = NDArray[np.float64]
+NUMBERS = ("given", "target", "weighted", "result", "margin")  # of a cell, as `Control` has them
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Control:
     target: Floats  # after scaling
     weighted: Floats  # what the fitted weights add up to
     result: Floats  # what the population adds up to
+    margin: Floats  # of error, at 90%; NaN for none
 
     @classmethod
     def of_rows(
@@ -46,8 +48,8 @@ class Control:
             return labels.get_indexer(column.cat.categories)[column.cat.codes]
 
         at = positions(geographies, rows["geography"]), positions(categories, rows["category"])
-        arrays = np.full((4, len(geographies), len(categories)), np.nan)
-        for array, column in zip(arrays, ("given", "target", "weighted", "result"), strict=True):
+        arrays = np.full((len(NUMBERS), len(geographies), len(categories)), np.nan)
+        for array, column in zip(arrays, NUMBERS, strict=True):
             if column in rows:
                 array[at] = rows[column]
         return cls(name, level, of, is_sum, geographies, categories, *arrays)
@@ -59,6 +61,15 @@ class Control:
     @cached_property
     def misses(self) -> Floats:
         return np.nan_to_num(np.abs(self.result - self.given))
+
+    @cached_property
+    def has_margin(self) -> NDArray[np.bool_]:
+        return self.margin > 0
+
+    @cached_property
+    def is_outside(self) -> NDArray[np.bool_]:
+        """For each cell, whether it has a margin, and is missed by more than that and a half."""
+        return self.has_margin & (self.misses > np.fmax(self.margin, 0.5) * (1 + 1e-9))
 
     @property
     def cells(self) -> int:
@@ -123,3 +134,16 @@ def errors_at(level: str, controls: list[Control]) -> pd.DataFrame:
             total = total.add(pd.DataFrame(sums, control.geographies), fill_value=0)
     error = total["error"].where(total["error"] >= NOTHING, 0)
     return total.assign(error=error, rate=error / total["size"])
+
+
+def share_outside_at(level: str, controls: list[Control]) -> pd.Series:
+    """For each geography that has margins of error, the share of its cells outside them."""
+    total = pd.DataFrame(columns=["outside", "cells"], dtype=float)
+    for control in controls:
+        if control.level == level and control.has_margin.any():
+            sums = {
+                "outside": control.is_outside.sum(axis=1),
+                "cells": control.has_margin.sum(axis=1),
+            }
+            total = total.add(pd.DataFrame(sums, control.geographies), fill_value=0)
+    return total["outside"] / total["cells"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popsyn_db._report.controls import Control, errors_at
+from popsyn_db._report.controls import Control, errors_at, share_outside_at
 from popsyn_db._report.figures import for_json
 from popsyn_db._report.read import Reported
 
@@ -26,7 +26,8 @@ def worst(run: Reported) -> list[Table]:
         rows = errors_at(level, controls)
         ids = rows.index.union(pd.Index(run.geographies(level).dropna().unique(), dtype=object))
         rows = rows.reindex(ids).fillna({"error": 0})
-        kept = _first(rows, ["error", "rate"], controls, len(levels))
+        rows["outside"] = share_outside_at(level, controls)
+        kept = _first(rows, ["error", "rate", "outside"], controls, len(levels))
         sizes = run.zones[run.sizes].groupby(run.geographies(level)).sum().reindex(kept)
         columns = [_column(SIZES[name], "number", sizes[name]) for name in run.sizes]
         if level == "zone":
@@ -36,6 +37,10 @@ def worst(run: Reported) -> list[Table]:
             _column("Error", "number", rows["error"][kept]),
         ]
         stages = {"Given": "given", "Scaled": "target", "Weighted": "weighted", "Result": "result"}
+        if rows["outside"].notna().any():
+            columns.append(_column("Cells outside margins", "percent", rows["outside"][kept]))
+            stages = {"Given": "given", "Margin": "margin", "Target": "target"} | stages
+            del stages["Scaled"]
         if not run.version_row.is_drawn:
             del stages["Weighted"]
         cells = [

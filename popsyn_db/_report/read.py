@@ -11,15 +11,14 @@ import pyarrow as pa
 from pyarrow import csv
 
 from popsyn_db._common.findings import VERDICT, Finding
-from popsyn_db._facts.misses import Views, control_errors, reasons_of
+from popsyn_db._facts.misses import ControlError, Views, control_errors, reasons_of
 from popsyn_db._facts.verdict import Verdict, verdict_on
-from popsyn_db._report.controls import Control
+from popsyn_db._report.controls import NUMBERS, Control
 from popsyn_db._store.queries import Connection, execute, query, scalar
 from popsyn_db._store.status import Version, findings_of
 from popsyn_db._store.view_columns import parent_columns
 
 _LABELS = ("level", "geography", "control", "category")
-_NUMBERS = ("given", "target", "weighted", "result")
 _MEASURES = ("delta", "chi2", "p", "rhat")
 
 
@@ -36,12 +35,17 @@ class Reported:
     validation: list[Control]
     reuse: pd.DataFrame  # the most copied first
     borrowed: int | None
+    errors: dict[tuple[str, str], ControlError]  # by the control's name and level
     verdict: Verdict
     reasons: dict[str, int]  # by reason, the number of zones that did not converge
 
     @property
     def input_findings(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.kind not in (VERDICT, "accept")]
+
+    @property
+    def has_margins(self) -> bool:
+        return any(one.margins for one in self.errors.values())
 
     @property
     def is_of_persons(self) -> bool:
@@ -95,6 +99,7 @@ def read_reported(conn: Connection, version: Version) -> Reported:
         scalar(conn, "report.borrowed", view=version.view("households"))
         if version_row.is_drawn
         else None,
+        {(one.name, one.level): one for one in errors},
         verdict_on(errors, is_drawn=version_row.is_drawn),
         reasons_of(conn, views),
     )
@@ -109,7 +114,7 @@ def _frame(conn: Connection, version: Version, view: str) -> pd.DataFrame:
 def _cells(conn: Connection, version: Version, view: str) -> pd.DataFrame:
     """Read a view of cells by Arrow: there can be millions, too many for Python objects."""
     types = dict.fromkeys(_LABELS, pa.dictionary(pa.int32(), pa.string()))
-    types |= dict.fromkeys(_NUMBERS, pa.float64())
+    types |= dict.fromkeys(NUMBERS, pa.float64())
     with tempfile.TemporaryFile() as file:
         with conn.cursor().copy(query(f"report.{view}", view=version.view(view))) as copy:
             file.writelines(copy)

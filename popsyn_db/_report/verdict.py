@@ -20,17 +20,18 @@ class Opening:
     reasons: list[str]
     error: float
     rate: float
+    inside: float | None  # the share of the cells with margins of error that are inside them
 
 
 def opening(run: Reported) -> Opening:
     error, verdict = run.version_row.error, run.verdict
     share = rate(error, sum(control.size for control in run.controls))
     reasons = [*filter(None, [run.version_row.failure]), *verdict.misses]
-    if verdict.missed:
+    if verdict.missed and not run.has_margins:
         cells = sum(control.cells for control in run.controls)
         met = sum(control.cells_met for control in run.controls)
         reasons.append(f"Of all {cells:,} cells, {met:,} are met to the nearest whole number.")
-    zones = errors_at("zone", run.controls)
+    zones = errors_at("zone", [one for one in run.controls if not one.has_margin.any()])
     if len(far := zones[(zones["rate"] > FAIR) & (zones["error"] > 0.5)]):
         reasons.append(
             f"The error is over {FAIR:.0%} of the zone's own counts in {len(far):,} of "
@@ -39,7 +40,9 @@ def opening(run: Reported) -> Opening:
         )
     reasons += map(_in_a_line, closing_findings(run.findings)[1:])  # the first is the verdict
     reasons += _on_validation(run) + _cautions(run)
-    return Opening(verdict.grade, verdict.headline, reasons, error, share)
+    margins = [one.margins for one in run.errors.values() if one.margins]
+    inside = sum(m.inside for m in margins) / sum(m.cells for m in margins) if margins else None
+    return Opening(verdict.grade, verdict.headline, reasons, error, share, inside)
 
 
 def grade(control: Control) -> str:

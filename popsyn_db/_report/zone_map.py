@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popsyn_db._report.controls import Control, errors_at
+from popsyn_db._report.controls import Control, errors_at, share_outside_at
 from popsyn_db._report.figures import for_json, packed
 from popsyn_db._report.geographies import SIZES
 from popsyn_db._report.read import Reported
@@ -68,6 +68,13 @@ def zone_map(conn: Connection, run: Reported, changes: pd.DataFrame | None) -> d
 def _layers(run: Reported, changes: pd.DataFrame | None) -> Iterator[Layer]:
     """Yield the layers, the most useful first, since the last may not fit on the page."""
     for level in dict.fromkeys(["zone", *(control.level for control in run.controls)]):
+        if not (outside := share_outside_at(level, run.controls)).empty:
+            about = (
+                f"The share of each {level}'s cells that are outside their 90% margins of error."
+            )
+            yield Layer(
+                "Error", f"Outside margins, by {level}", about, "percent", outside, level, 4
+            )
         if not (errors := errors_at(level, run.controls)).empty:
             about = f"The sum of |result − given| over the cells of each {level}"
             title = f"Error by {level}"

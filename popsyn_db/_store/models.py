@@ -139,6 +139,8 @@ _table(
         Double,
         "The share of its size that it is judged against: below 1 if its values share an offset.",
     ),
+    _optional("has_margins", Boolean, "Whether its control has margins of error."),
+    _optional("is_smoothed", Boolean, "Whether its targets were smoothed."),
 )
 _table(
     "units",
@@ -229,6 +231,7 @@ _bulk_table(
     _column("geography", Text, "The id of the zone or parent."),
     _column("given", ARRAY(Double), "For each cell, the number in the input; NaN for none."),
     _column("target", ARRAY(Double), "For each cell, the number after scaling; NaN for none."),
+    _optional("margin", ARRAY(Double), "For each cell, the 90% margin of error; NaN for none."),
 )
 _bulk_table(
     "shares",

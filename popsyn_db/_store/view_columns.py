@@ -47,13 +47,14 @@ FIT = [
     _own("control", "f.control", "The control's name."),
     _own("category", "f.category", "The cell's label; total for a control of one total."),
     _own("given", "nullif(f.given, 'NaN')", "The marginal as given; null where there is none."),
-    _own("target", "nullif(f.target, 'NaN')", "The marginal scaled to agree with its total."),
+    _own("target", "nullif(f.target, 'NaN')", "The marginal, smoothed or scaled to its total."),
     _own("weighted", "f.weighted", "What the fitted weights add up to."),
     _own("result", "f.result", "What the synthetic households add up to."),
+    _own("margin", "nullif(f.margin, 'NaN')", "The 90% margin of error of given; null for none."),
 ]
 PARTS = [
     _own("zone", "f.zone", "The zone's id."),
-    *(field for field in FIT if field.name not in ("given", "target")),
+    *(field for field in FIT if field.name not in ("given", "target", "margin")),
 ]
 VALIDATION = [
     _own("level", "coalesce(v.levels[g.level], 'zone')", "zone, or the name of a parent level."),

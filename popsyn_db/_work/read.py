@@ -17,8 +17,13 @@ from popsyn_db.core._arrays import Floats, Ints
 from popsyn_db.core._methods import METHODS
 from popsyn_db.core._numerics.bounds import record_bounds
 from popsyn_db.core._numerics.expansion import ranges
+from popsyn_db.core._numerics.margins import Z_90
+from popsyn_db.core._numerics.ratios import ratio
 from popsyn_db.core._options import Options
 from popsyn_db.core._problem import Bounds, Conditional, Control, Problem, SamplePersons
+
+# A unit's share of a parent has given way already, in planning, and keeps this much of its margin.
+_MARGIN_OF_A_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -193,20 +198,24 @@ def _controls(
     row_of = {(parent.level, parent.geography): parent for parent in parents}
     own = _matrix([zone.target for zone in zones])
     free = [np.nan] * own.shape[1]
-    levels: dict[int, tuple[Floats, Floats, Ints | None]] = {
-        0: (own, np.array([whole_sums or free]), None)
+    margins = _matrix([zone.margin for zone in zones]) if zones[0].margin else own
+    levels: dict[int, tuple[Floats, Floats, Floats, Ints | None]] = {
+        0: (own, margins, np.array([whole_sums or free]), None)
     }
     for level in {cell.level for cell in cells} - {0}:
         ids = [zone.parents[level - 1] for zone in zones]
         place = {one: index for index, one in enumerate(dict.fromkeys(ids))}
-        targets = np.array([row_of[level, one].target for one in place], np.float64)
-        whole = np.array([row_of[level, one].whole or free for one in place], np.float64)
-        levels[level] = targets, whole, np.array([place[one] for one in ids], np.int64)
+        rows = [row_of[level, one] for one in place]
+        targets = np.array([row.target for row in rows], np.float64)
+        margins = np.array([_margins_of(row) if row.margin else free for row in rows], np.float64)
+        whole = np.array([row.whole or free for row in rows], np.float64)
+        levels[level] = targets, margins, whole, np.array([place[one] for one in ids], np.int64)
     controls = []
     for name, group in groupby(cells, key=lambda cell: cell.control):
         first, *rest = group
         span = slice(first.cell - 1, first.cell + len(rest))
-        targets, whole, geography = levels[first.level]
+        targets, margins, whole, geography = levels[first.level]
+        variances = np.nan_to_num(margins[:, span] / Z_90) ** 2 if first.has_margins else None
         controls.append(
             Control(
                 name=name,
@@ -217,6 +226,15 @@ def _controls(
                 importance=first.importance,
                 is_sum=first.is_sum,
                 whole=whole[:, span],
+                variances=variances,
             )
         )
     return tuple(controls)
+
+
+def _margins_of(parent: Any) -> Floats:
+    """A parent's margins of error or, if the unit has only a share of it, that share's."""
+    if parent.shared_out is None:
+        return np.array(parent.margin)
+    part, whole = np.abs([parent.target, parent.shared_out])
+    return _MARGIN_OF_A_SHARE * np.sqrt(ratio(part, np.maximum(part, whole))) * parent.margin

@@ -9,6 +9,7 @@ from scipy import sparse
 from popsyn_db.core._arrays import Bools, Floats, Ints, Totals
 from popsyn_db.core._numerics.entropy.fit import fit_entropy
 from popsyn_db.core._numerics.extremes import column_extremes
+from popsyn_db.core._numerics.margins import Z_90
 from popsyn_db.core._numerics.nearest_mix import nearest_mix
 from popsyn_db.core._numerics.offsets import without_offsets
 from popsyn_db.core._numerics.parent_shares import Share, join_areas, share_parents
@@ -23,10 +24,11 @@ _RELATIVE = 1e-7
 _LARGEST_MATRIX = 5_000_000
 
 
-def _tolerance(targets: Floats, households: Totals, units: Floats) -> Floats:
+def _tolerance(control: Control, households: Totals, units: Floats) -> Floats:
     """Geographies × cells: the largest miss that counts as met. `units` are `record_units`."""
     records = np.minimum(_RECORDS, _SHARE * households)[:, None]
-    return records * units + _RELATIVE * abs(targets)
+    margins = 0 if control.variances is None else Z_90 * np.sqrt(control.variances)
+    return np.maximum(records * units + _RELATIVE * abs(control.targets), margins)
 
 
 def why_missed(
@@ -113,14 +115,14 @@ def _missed(problem: Problem, reached: Floats) -> Floats:
     """The `_misses` of any weights that add up to `reached`, which is zones × cells."""
     misses, units = np.zeros(len(problem.totals)), record_units([problem])
     for control in problem.controls:
-        misses += _missed_by(problem, control, _pooled(control, reached[:, control.cells]), units)
+        misses += _missed_by(problem, control, control.pooled(reached[:, control.cells]), units)
     return misses
 
 
 def _missed_by(problem: Problem, control: Control, reached: Floats, units: Floats) -> Floats:
     """Count each zone's misses in one control, whose geographies × cells `reached` these sums."""
     off, units = abs(reached - control.targets), units[control.cells]
-    is_missed = off > _tolerance(control.targets, _pooled(control, problem.totals), units)
+    is_missed = off > _tolerance(control, control.pooled(problem.totals), units)
     return _by_zone(control, (off / units).sum(axis=1, where=is_missed))
 
 
@@ -155,21 +157,12 @@ def _is_out_of_reach(problem: Problem) -> Bools:
     least, most = column_extremes(problem.counts)
     units, is_beyond = record_units([problem]), np.zeros(len(problem.totals), np.bool_)
     for control in problem.controls:
-        households, cells = _pooled(control, problem.totals), control.cells
+        households, cells = control.pooled(problem.totals), control.cells
         below = np.outer(households, least[cells]) - control.targets
         above = control.targets - np.outer(households, most[cells])
-        allowed = _tolerance(control.targets, households, units[cells])
+        allowed = _tolerance(control, households, units[cells])
         is_beyond |= _by_zone(control, (np.maximum(below, above) > allowed).sum(axis=1) > 0)
     return is_beyond
-
-
-def _pooled(control: Control, by_zone: np.ndarray) -> np.ndarray:
-    """The sums over the zones of each of the control's geographies."""
-    if control.geography is None:
-        return by_zone
-    sums = np.zeros((len(control.targets), *by_zone.shape[1:]))
-    np.add.at(sums, control.geography, by_zone)
-    return sums
 
 
 def _by_zone(control: Control, by_geography: np.ndarray) -> np.ndarray:

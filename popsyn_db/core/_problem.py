@@ -35,6 +35,8 @@ class Control:
         whole: What the draw should add up to, where fractional targets were rounded together with
             those of other units. For a parent level it is like `targets`; for the zones' own it is
             one row, for all of them together. NaN, or None, leaves the rounding to the draw.
+        variances: Like `targets`: the square of each one's standard error, or 0 if it is exact.
+            None if all are exact.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Control:
     importance: float = 1.0
     is_sum: bool = False
     whole: Floats | None = None
+    variances: Floats | None = None
 
     @property
     def by_zone(self) -> Floats:
@@ -54,8 +57,17 @@ class Control:
     def of_zones(self, zones: Ints) -> Control:
         """The control for a problem that has only these zones."""
         if self.geography is None:
-            return replace(self, targets=self.targets[zones], whole=None)
+            variances = None if self.variances is None else self.variances[zones]
+            return replace(self, targets=self.targets[zones], whole=None, variances=variances)
         return replace(self, geography=self.geography[zones])
+
+    def pooled(self, by_zone: np.ndarray) -> np.ndarray:
+        """Add up values of the zones, as the rows of `targets` do."""
+        if self.geography is None:
+            return by_zone
+        sums = np.zeros((len(self.targets), *by_zone.shape[1:]))
+        np.add.at(sums, self.geography, by_zone)
+        return sums
 
 
 def packed(controls: Iterable[Control]) -> tuple[Control, ...]:

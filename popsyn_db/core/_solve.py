@@ -10,6 +10,8 @@ import numpy as np
 from popsyn_db.core._convergence import why_missed
 from popsyn_db.core._errors import InputError
 from popsyn_db.core._methods import METHODS
+from popsyn_db.core._numerics.entropy.weights import entropy_weights
+from popsyn_db.core._numerics.margins import has_variances, settled
 from popsyn_db.core._numerics.offsets import without_offsets
 from popsyn_db.core._numerics.zero_cells import merge_sparse
 from popsyn_db.core._options import Options
@@ -71,8 +73,10 @@ def solve(
     elif not problem.prior.any():
         raise InputError("The zones have households, but no type has any weight.")
     else:
+        if has_variances(problem) and not statement.weighs_variances:
+            fitted = settled(problem, entropy_weights(without_offsets(problem)).weights)
         if statement.fits_tables and problem.options.zero_cells == "merge":
-            fitted = merge_sparse(problem)
+            fitted = merge_sparse(fitted)
         result = _sound_result(method, without_offsets(fitted), rng)
     reasons = _why_missed(statement, problem, fitted, result)
     return replace(result, why_missed=tuple(reasons))

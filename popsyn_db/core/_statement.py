@@ -64,6 +64,8 @@ class Method:
         keeps_table: The zones together keep a table's counts, which become one more control.
         draws_members: It fills households with persons of other sample households.
         has_whole_weights: Its weights are whole numbers even without a draw.
+        weighs_variances: Its own fit lets targets give way by their variances. Any other method
+            is handed the targets that the entropy fit reaches.
         misses_least: No weights can miss the targets by less than its own do.
         has_objective: It aims at more than the targets, and so must also finish to converge.
 
@@ -92,6 +94,7 @@ class Method:
     keeps_table: bool = False
     draws_members: bool = False
     has_whole_weights: bool = False
+    weighs_variances: bool = False
     misses_least: bool = False
     has_objective: bool = False
 

@@ -47,6 +47,8 @@ def test_an_earlier_worker_may_read_the_conditionals_and_build_indexes(town):
         insert into popsyn.roles values ('pg_monitor', 'worker');
         drop table popsyn.conditionals, popsyn.planning_jobs, popsyn.unit_copies;
         drop function popsyn._index;
+        alter table popsyn.cells drop has_margins, drop is_smoothed;
+        alter table popsyn.marginals drop margin;
         update popsyn.alembic_version set version_num = '0004';
     """)
     upgrade(town.url)

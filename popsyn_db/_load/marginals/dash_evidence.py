@@ -88,7 +88,7 @@ def unused_columns(
     cells = tuple(
         Cell(column.name, users[0].cells[0].test, whole_column(column))
         for column in table.columns
-        if column.is_number and column not in used
+        if column.is_number and column not in {*used, *table.margins_beside.values()}
     )
     if not cells:
         return []

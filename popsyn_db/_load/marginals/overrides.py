@@ -70,7 +70,8 @@ def overridden_zones(inputs: Inputs, findings: Findings) -> list[str]:
     """The ids in the last table that overrides marginals of zones, if there is one."""
     marginals = inputs.specs.marginals
     for name, spec in reversed(marginals.items()):
-        if spec.overrides and marginals[spec.overrides].level == "zone":
+        overridden = marginals.get(spec.overrides or "")
+        if overridden and overridden.level == "zone" and not overridden.crosswalk:
             key = f"marginals.{name}"
             table = open_marginals(
                 inputs.conn,

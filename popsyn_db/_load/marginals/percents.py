@@ -8,6 +8,7 @@ from popsyn_db._common.findings import Findings
 from popsyn_db._facts.controls import CompiledControl, Given
 from popsyn_db._facts.zones import Zones
 from popsyn_db._load.inputs import Inputs
+from popsyn_db._load.marginals.crosswalks import no_proportions
 from popsyn_db.core._arrays import Floats
 
 
@@ -28,7 +29,9 @@ def percents_as_counts(
         if (is_percent := _percents(inputs, control)).any():
             key, file = f"Control {control.name!r}", inputs.tables[control.source].label
             totals = totals_for(control, zones, counts) if control.spec.where is None else []
-            if totals:
+            if inputs.marginals[control.source].spec.crosswalk:
+                findings.add("error", "values", no_proportions(control, file))
+            elif totals:
                 numbers = np.where(is_percent, numbers * totals[0][:, None], numbers)
                 message = f"{key} takes the percents of {file} as shares of the total."
                 findings.add("note", "values", message)

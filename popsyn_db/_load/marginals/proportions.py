@@ -34,7 +34,8 @@ def as_counts(
         if whole and (abs(total / whole - 1) > _NEAR).any():
             sums = m.given.sum(axis=1) if m.covers_all else np.full(len(total), whole)
             factor = np.nan_to_num(total, nan=whole) / np.where(sums > 0, sums, whole)
-            m = replace(m, given=m.given * factor[:, None])
+            variances = None if m.variances is None else m.variances * factor[:, None] ** 2
+            m = replace(m, given=m.given * factor[:, None], variances=variances)
             converted.append(f"{m.control.name}, as {_NAMES[whole]}")
         elif whole and np.isnan(total).all():
             if m.control.is_of_members and (totals.at(m.level, False) > whole * (1 + _NEAR)).any():

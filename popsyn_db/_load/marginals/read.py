@@ -1,26 +1,24 @@
 """Reading the marginals as given: for each control, a number for each geography and cell."""
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Findings
-from popsyn_db._common.wording import counted, figure
+from popsyn_db._common.wording import figure
 from popsyn_db._facts.controls import CompiledControl
 from popsyn_db._facts.zones import Level, Zones
 from popsyn_db._load.inputs import Inputs
+from popsyn_db._load.marginals.crosswalks import refuse_proportions
 from popsyn_db._load.marginals.overrides import overrides_of, read_overridden
+from popsyn_db._load.marginals.placing import place_rows, shared_out
 from popsyn_db._load.marginals.tables import MarginalTable, Numbers, whole_column
-from popsyn_db._load.rows.ids import match_ids
-from popsyn_db._load.totals.deciding import row_suspect, settle
 from popsyn_db._load.totals.evidence import rounding_slack
-from popsyn_db._load.totals.rows import MAX_COLUMNS, find_totals
 from popsyn_db._project.expressions.compiler import Expression
 from popsyn_db._store.queries import Connection
-from popsyn_db.core._arrays import Floats, Ints
+from popsyn_db.core._arrays import Floats
 
 
 def read_marginals(
@@ -45,7 +43,7 @@ def read_marginals(
                 totals = table.read(conn, [*stated.values()], Findings()).values
                 _free_absent(numbers, users, dict(zip(stated, totals.T, strict=True)))
             named = _with_overrides_named(table, inputs)
-            given |= _by_control(numbers, named, zones, level, users, findings)
+            given |= _by_control(numbers, inputs, named, zones, users, findings)
     return [given[control.name] for control in controls]
 
 
@@ -80,9 +78,7 @@ def _free_absent(
 
     That is where a place falls short of its total, though the places with all their rows do not.
     """
-    first = 0
-    for control in controls:
-        span = slice(first, first := first + len(control.cells))
+    for control, span in spans(controls):
         if (total := totals.get(control.name)) is None:
             continue
         cells, is_absent = numbers.values[:, span], numbers.lines[:, span] == 0
@@ -100,149 +96,45 @@ def _with_overrides_named(table: MarginalTable, inputs: Inputs) -> MarginalTable
 
 def _by_control(
     numbers: Numbers,
+    inputs: Inputs,
     table: MarginalTable,
     zones: Zones,
-    level: Level,
     controls: list[CompiledControl],
     findings: Findings,
 ) -> dict[str, Floats]:
-    """Match the table's rows to the level's geographies, and split its columns among controls."""
-    numbers = _without(numbers, zones.totals.lines.get(table.key, ()))
-    if table.spec.id:
-        row_of = _rows_of_geographies(numbers.rows, level, (zones.file, table.file), findings)
-    else:
-        is_as_listed = level is zones.levels[0] and len(numbers.rows) == len(zones.listed)
-        if len(numbers.rows) > len(level.ids) and not is_as_listed:
-            numbers = _without_spare_totals(numbers, table, len(level.ids), findings)
-        row_of = _rows_in_order([line for line, _ in numbers.rows], table, zones, level)
-    values = np.vstack([numbers.values, np.full(numbers.values.shape[1], np.nan)])[row_of]
-    given, first = {}, 0
-    for control in controls:
-        span = slice(first, first := first + len(control.cells))
+    """Put the table's rows in the level's geographies, and split its columns among controls."""
+    level, shares = (
+        zones.level(table.spec.level),
+        place_rows(numbers, inputs, table, zones, findings),
+    )
+    values, given = shared_out(numbers.values, shares), {}
+    for control, span in spans(controls):
         given[control.name] = np.ascontiguousarray(values[:, span])
-        if control.amount is None and (given[control.name] < 0).any():  # sums can be negative
-            lines = numbers.lines[row_of, span]
-            _report_negatives(given[control.name], lines, level, control, table.file, findings)
+        if table.spec.crosswalk:
+            refuse_proportions(control, numbers.values[:, span], table, findings)
+        if control.amount is None:  # sums can be negative
+            _report_negatives(numbers, span, shares, level, control, table.file, findings)
     return given
 
 
-def _without(numbers: Numbers, lines: Collection[int]) -> Numbers:
-    if not lines:
-        return numbers
-    kept = [place for place, (line, _) in enumerate(numbers.rows) if line not in lines]
-    return Numbers([numbers.rows[p] for p in kept], numbers.values[kept], numbers.lines[kept])
-
-
-def _without_spare_totals(
-    numbers: Numbers, table: MarginalTable, wanted: int, findings: Findings
-) -> Numbers:
-    """Leave out rows of sums from a table without ids, if exactly its spare rows are such."""
-    values, rows = numbers.values[:, :MAX_COLUMNS], numbers.rows
-    if not values.size or table.spec.totals == ():
-        return numbers
-    found = find_totals(values, np.ones(values.shape[1], np.bool_), [None] * len(rows), prior=1)
-    if len(rows) - len(found) != wanted:
-        return numbers
-    suspects = [row_suspect(rows[place][0], None, np.inf) for place in found]
-    settle(suspects, None, table.key, table.file, "row", findings)
-    return _without(numbers, {rows[place][0] for place in found})
-
-
-def _rows_in_order(lines: list[int], table: MarginalTable, zones: Zones, level: Level) -> Ints:
-    """Find each geography's row in a table without ids.
-
-    Its rows follow the zones' file: either all of that file, or the rows that its `where` keeps.
-    """
-    listed = np.array(zones.listed, np.int64)
-    kept = level.of_zone[listed[listed >= 0]]
-    _, firsts = np.unique(kept, return_index=True)
-    if len(lines) == len(level.ids):
-        return np.argsort(np.argsort(firsts))
-    if len(lines) == len(listed) and level is zones.levels[0] and len(kept) == len(firsts):
-        return np.flatnonzero(listed >= 0)[firsts]
-    in_all = f" of its {len(listed):,} rows" if len(kept) < len(listed) else ""
-    raise InputError(
-        f"{table.file} has {counted(len(lines), 'row')} of numbers (rows {lines[0]} to "
-        f"{lines[-1]}), and {zones.file} gives {counted(len(level.ids), level.name)}{in_all}. "
-        f"Without {table.key}.id they are paired in order, so they must be as many. Add or remove "
-        "rows, or name the id column."
-    )
-
-
-def _rows_of_geographies(
-    rows: Sequence[tuple[int, str | None]], level: Level, files: tuple[str, str], findings: Findings
-) -> Ints:
-    """Find each geography's row by its id, or -1 if it has none."""
-    zones_file, file = files
-    places = defaultdict(list)
-    for place, (_, one) in enumerate(rows):
-        places[one].append(place)
-    blank = [f"row {rows[place][0]}" for place in places.pop(None, [])]
-    findings.add("warning", "ids", f"{file}: left out rows with no id.", len(blank), blank)
-    offered = [str(one) for one in places]
-    matches = match_ids(level.ids, offered, files, findings)
-    repeats = [
-        f"{one!r} in rows {rows[places[one][0]][0]} and {rows[places[one][1]][0]}"
-        for one in matches.values()
-        if len(places[one]) > 1
-    ]
-    findings.add(
-        "error",
-        "ids",
-        f"{file}: a {level.name} has more than one row. Remove the copies or, if ids are unique "
-        "only within a parent, list both columns in `id`.",
-        len(repeats),
-        repeats,
-    )
-    if not matches:
-        findings.add(
-            "error",
-            "ids",
-            f"{file}: no id matches a {level.name} of {zones_file}. Its ids are like "
-            f"{offered[:3]} and theirs like {level.ids[:3]}. Check `id` and `level`.",
-        )
-    else:
-        _report_unmatched(level, offered, matches, files, findings)
-    return np.array([places[matches[g]][0] if g in matches else -1 for g in level.ids], np.int64)
-
-
-def _report_unmatched(
-    level: Level,
-    offered: list[str],
-    matches: dict[str, str],
-    files: tuple[str, str],
-    findings: Findings,
-) -> None:
-    zones_file, file = files
-    lacking = [level.describe(g) for g, one in enumerate(level.ids) if one not in matches]
-    findings.add(
-        "warning",
-        "missing rows",
-        f"{file} has no row for {counted(len(lacking), level.name)} of {zones_file}, "
-        "so its controls are free there.",
-        len(lacking),
-        lacking,
-    )
-    used = set(matches.values())
-    unknown = [f"{level.name} {one!r}" for one in offered if one not in used]
-    findings.add(
-        "warning",
-        "ids",
-        f"{file}: left out {counted(len(unknown), level.name)} that {zones_file} does not list.",
-        len(unknown),
-        unknown,
-    )
+def spans(controls: list[CompiledControl]) -> Iterator[tuple[CompiledControl, slice]]:
+    """Give each control with the place of its cells among those of these controls."""
+    first = 0
+    for control in controls:
+        yield control, slice(first, first := first + len(control.cells))
 
 
 def _report_negatives(
-    given: Floats,
-    lines: Ints,
+    numbers: Numbers,
+    span: slice,
+    shares: sparse.csr_array,
     level: Level,
     control: CompiledControl,
     file: str,
     findings: Findings,
 ) -> None:
-    negative = np.argwhere(given < 0)
+    given, lines, placed = numbers.values[:, span], numbers.lines[:, span], shares.tocoo()
+    negative = np.argwhere(given[placed.col] < 0)
     findings.add(
         "error",
         "values",
@@ -250,9 +142,9 @@ def _report_negatives(
         "leave those cells free.",
         len(negative),
         (
-            f"row {lines[g, c]}, {level.describe(g)}, "
+            f"row {lines[placed.col[n], c]}, {level.describe(placed.row[n])}, "
             f"{' + '.join(column.header for column in control.cells[c].target.columns)}: "
-            f"{figure(given[g, c])}"
-            for g, c in negative
+            f"{figure(given[placed.col[n], c])}"
+            for n, c in negative
         ),
     )

@@ -12,6 +12,7 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Findings
 from popsyn_db._facts.tables import Loaded
 from popsyn_db._load.marginals.long_tables import LongTable, Pivot, refuse_if_long
+from popsyn_db._load.marginals.margin_columns import margin_columns
 from popsyn_db._load.odd_values.in_tables import check_table
 from popsyn_db._load.rows.extra_rows import (
     filtered,
@@ -62,9 +63,17 @@ class MarginalTable:
 
     @cached_property
     def label_columns(self) -> list[Column]:
-        """The columns that `by` may take as cells: all but the ids."""
+        """The columns that `by` may take as cells: all but the ids and the margins of error."""
         ids = [] if self.long else id_columns(self.spec, self.columns)
-        return [column for column in self.columns if column not in ids]
+        others = {*ids, *self.margins_beside.values()}
+        return [column for column in self.columns if column not in others]
+
+    @cached_property
+    def margins_beside(self) -> dict[Column, Column]:
+        """In a wide table that has its own margins of error, each estimate's column of them."""
+        if self.long or not (self.spec.margins and self.spec.has_margins_beside):
+            return {}
+        return margin_columns(self.columns, self.columns, self.spec.margins.suffix)
 
     @cached_property
     def _place(self) -> dict[Column, int]:

@@ -20,7 +20,7 @@ from popsyn_db._load.sample.bounds import factors_of
 from popsyn_db._load.sample.counting import CountedSlice
 from popsyn_db._store.binary_arrays import binary_rows
 from popsyn_db._store.queries import Connection, table
-from popsyn_db.core._arrays import Ints
+from popsyn_db.core._arrays import Floats, Ints
 
 _STORED_RECORD = np.dtype([("number", ">i4"), ("weight", ">f8"), ("persons", ">i4")])
 _RECORD = np.dtype([("number", "i4"), ("weight", "f8"), ("persons", "i4"), ("type", "i4")])
@@ -55,7 +55,8 @@ class Collapsed:
         return Types(profiles, type_profiles, [*by_area], weights, counts, self.listed, records)
 
 
-def collapse(region: Region, slices: Sequence[CountedSlice]) -> Collapsed:
+def collapse(region: Region, slices: Sequence[CountedSlice], factors: Floats | None) -> Collapsed:
+    """Join the counted slices. `factors` multiply the weights, by the records' numbers."""
     conn, bounds = region.conn, region.settings.bounds
     is_sum = [control.amount is not None for control in region.controls for _ in control.cells]
     with tracking("Collapsing the sample to types", len(slices) + 1) as progress:
@@ -71,6 +72,8 @@ def collapse(region: Region, slices: Sequence[CountedSlice]) -> Collapsed:
                 members.append((holders[is_member], held[is_member]))
             lists = _lists_of_profiles(one.records, holders >> 32, held)
             for key, records in _records_by_area(conn, one):
+                if factors is not None:
+                    records["weight"] *= factors[records["number"]]
                 least, most = factors_of(None if key[0] else bounds, records["weight"])
                 own_lists = map(lists.__getitem__, (records["number"] - one.records.start).tolist())
                 records["type"] = [

@@ -54,7 +54,11 @@ def find_total_rows(
     is_named_total = [row.kept and is_total_word(row.ids[0] or "") for row in rows]
     if spec.totals == () and not any(is_named_total):
         return TotalRows()
-    marginals = [table for table in inputs.marginals.values() if table.spec.level == "zone"]
+    marginals = [
+        table
+        for table in inputs.marginals.values()
+        if table.spec.level == "zone" and not table.spec.crosswalk
+    ]
     tables, places = _numbers_by_row(conn, inputs, marginals, records, rows)
     by_user = _listed_by_user(spec, marginals, rows)
     suspects = _suspects(_search(tables, rows, places), rows, places, by_user)

@@ -35,7 +35,7 @@ class Pool:
     """
 
     def __init__(self, size: int) -> None:
-        self._size = size
+        self.size = size
         self._workers: list[subprocess.Popen[str]] = []
         self._orders = ""
         self._deaths = 0
@@ -49,19 +49,28 @@ class Pool:
 
     def start(self) -> None:
         """Start the workers, unless that is done."""
-        while len(self._workers) < self._size:
+        while len(self._workers) < self.size:
             self._workers.append(_start())
 
-    @contextlib.contextmanager
-    def working_on(self, url: str, version: int) -> Iterator[None]:
-        """Set the workers to a version, and end them afterwards."""
+    @property
+    def has_orders(self) -> bool:
+        return bool(self._orders)
+
+    def work_on(self, url: str, version: int) -> None:
+        """Set the workers to a version, in place of any earlier one."""
         self._orders = json.dumps({"url": url, "version": version})
+        for worker in self._workers:
+            _tell(worker, self._orders)
+
+    @contextlib.contextmanager
+    def ending(self) -> Iterator[None]:
+        """End the workers after the block. If it went well, they get a moment to sign off."""
         with self:
-            for worker in self._workers:
-                _tell(worker, self._orders)
             yield
+            if not self.has_orders:
+                return
             for worker in self._workers:
-                _tell(worker, "stop")
+                _tell(worker, json.dumps(None))
             deadline = time.monotonic() + _SECONDS_TO_STOP
             for worker in self._workers:
                 with contextlib.suppress(subprocess.TimeoutExpired):

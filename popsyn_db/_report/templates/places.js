@@ -11,7 +11,8 @@ function cellsOf(table, place) {
       const stages = values.map((stage) => stage[place * categories.length + i]);
       const [first, last] = [stages[0], stages.at(-1)];
       const difference = first === null || last === null ? null : last - first;
-      const className = Math.abs(difference) > 0.5 ? "missed" : "";
+      const margin = stages[table.stages.indexOf("Margin")] ?? 0;
+      const className = Math.abs(difference) > Math.max(margin, 0.5) ? "missed" : "";
       body.append(element("tr", {},
         element("th", { scope: "row" }, category),
         ...stages.map((value) => element("td", {}, shown(value, "number"))),

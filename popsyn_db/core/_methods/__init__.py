@@ -40,7 +40,7 @@ def auto_method(*, is_sample: bool, is_plain: bool, has_conditionals: bool = Fal
     Args:
         is_sample: The records are microdata, and not the cells of a table.
         is_plain: Households are drawn, without bounds, to the zones' own counts of categories:
-            no control is at a parent level, adds a value, or is a total of persons.
+            no control is at a parent level, adds a value, is a total of persons, or has margins.
         has_conditionals: There are conditional tables to sample from.
     """
     if has_conditionals:

@@ -144,7 +144,10 @@ def join_areas(areas: Sequence[Problem]) -> Problem:
     controls = []
     for alike in zip(*(area.controls for area in areas), strict=True):
         if alike[0].geography is None:
-            controls.append(replace(alike[0], targets=np.concatenate([c.targets for c in alike])))
+            targets = np.concatenate([c.targets for c in alike])
+            variances = [c.variances for c in alike if c.variances is not None]
+            joined = np.concatenate(variances) if variances else None
+            controls.append(replace(alike[0], targets=targets, variances=joined))
         else:
             controls.append(
                 replace(alike[0], geography=np.concatenate([c.geography for c in alike]))
@@ -176,10 +179,19 @@ def _for_pieces(control: Control, piece: Ints, a_zone: Ints) -> Control:
     is_kept = _spans(geography, piece)[geography]
     rows, row = np.unique(np.where(is_kept, -1 - geography, piece), return_inverse=True)
     listed, first_zone = np.unique(geography, return_index=True)
-    targets = np.zeros((len(rows), control.targets.shape[1]))
-    np.add.at(targets, row[first_zone], control.targets[listed])
-    geography_of_piece = row[a_zone] if is_kept.any() else None
-    return replace(control, targets=targets, geography=geography_of_piece, whole=None)
+
+    def added(table: Floats) -> Floats:
+        sums = np.zeros((len(rows), table.shape[1]))
+        np.add.at(sums, row[first_zone], table[listed])
+        return sums
+
+    return replace(
+        control,
+        targets=added(control.targets),
+        geography=row[a_zone] if is_kept.any() else None,
+        whole=None,
+        variances=None if control.variances is None else added(control.variances),
+    )
 
 
 def _whole(shares: Floats, target: Floats) -> Floats:

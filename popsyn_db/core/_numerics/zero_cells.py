@@ -75,7 +75,8 @@ def _merged(
     starts, alone = merged_starts(records, least), sparse.eye_array(len(records), format="csr")
     if len(starts) == len(records):
         return [(control, alone)]
-    control, sizes = replace(control, whole=None), np.diff(starts, append=len(records))
+    control = replace(control, whole=None, variances=None)
+    sizes = np.diff(starts, append=len(records))
     group = np.repeat(np.arange(len(starts)), sizes)
     targets = np.add.reduceat(control.targets, starts, axis=1)
     is_open: Bools = (control.targets != 0) & (records > 0)

@@ -78,8 +78,9 @@ class _Zones:
         bounds = problem.bounds or Bounds(np.zeros(len(used)), np.full(len(used), np.inf))
         limits = bounds.upper - used, used - bounds.lower
         self._swapper = Swapper(cells, shares / shares.sum(), limits, self._totals.max(), rng)
-        # A less important 0 stays open, at its cost, since it may have to give way.
-        may_close = ~cells.is_sum & (cells.importance == cells.importance.max())
+        firmness = np.ascontiguousarray(cells.firmness[cells.target_of])
+        # A less important or less certain 0 stays open, at its cost, since it may have to give way.
+        may_close = ~cells.is_sum & (cells.importance == cells.importance.max()) & (firmness == 1)
         is_closed = (
             may_close & (cells.targets[cells.target_of] == 0) & (self._fitted < _OPENS_A_CELL)
         )
@@ -90,7 +91,7 @@ class _Zones:
             appeal *= np.sqrt(np.sqrt(np.sqrt(kept)))
         appeal += weights
         appeal *= is_closed.astype(np.float32) @ cells.counts.T.astype(np.float32) == 0
-        self._drafts = [*map(Draft, appeal, held, self._drawn)]
+        self._drafts = [*map(Draft, appeal, held, self._drawn, firmness)]
         by_size = np.argsort(self._totals, kind="stable")
         self._by_size = by_size[self._totals[by_size] > 0].tolist()
 

@@ -24,11 +24,13 @@ class Draft(NamedTuple):
         appeal: For each type, its relative chance of being swapped in. 0 bars it.
         held: The type of each household, in random order.
         drawn: What they add up to in each cell.
+        firmness: For each cell, as in `TargetCells`.
     """
 
     appeal: Floats
     held: Ints
     drawn: Floats
+    firmness: Floats
 
 
 class Swapper:
@@ -72,15 +74,16 @@ class Swapper:
 
     def approach(self, draft: Draft, aim: Floats) -> None:
         """Come near the aim in every cell, hard directions first, with no regard to importance."""
-        approach(*self._for_both, *draft, draft.drawn - aim, self._metric)
+        approach(*self._for_both, *draft[:3], draft.drawn - aim, self._metric)
 
     def finish(self, draft: Draft, aim: Floats, enough: float) -> None:
         """Lower the importance-weighted absolute error. An aim of NaN leaves its cell free."""
-        residual, costs, guide = draft.drawn - aim, self._importance, self._guide
+        residual = draft.drawn - aim
+        costs, guide = self._importance * draft.firmness, self._guide * draft.firmness
         if self._may_be_free and (is_free := np.isnan(aim)).any():
             residual[is_free], costs, guide = 0, costs * ~is_free, guide * ~is_free
-        patience = _patience(len(draft.held))
-        finish(*self._for_both, *draft, residual, *self._for_finish, costs, guide, enough, patience)
+        effort = costs, guide, enough, _patience(len(draft.held))
+        finish(*self._for_both, *draft[:3], residual, *self._for_finish, *effort)
 
 
 def _patience(households: int) -> int:

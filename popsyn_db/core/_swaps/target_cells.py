@@ -7,6 +7,7 @@ from scipy import sparse
 
 from popsyn_db.core._arrays import Bools, Floats, Ints
 from popsyn_db.core._numerics.extremes import column_extremes
+from popsyn_db.core._numerics.margins import looseness
 from popsyn_db.core._problem import Control, Problem, added_up, record_units, sums_by_control
 from popsyn_db.core._swaps.whole_targets import whole_targets
 
@@ -23,6 +24,8 @@ class TargetCells:
         targets: One list for all geographies of all levels, whole if they count. NaN is free.
         target_of: Zones × cells: the index of the target that the zone adds to.
         importance: For each cell.
+        firmness: For each target, the share of that importance which a miss of one record costs:
+            1, or 1 over its standard error if that is more than a record.
         is_sum: For each cell, whether it adds a value.
         is_parent: For each cell, whether its targets are those of a parent level.
         least_error: For each zone, an error of its own cells that no draw can beat.
@@ -32,6 +35,7 @@ class TargetCells:
     targets: Floats
     target_of: Ints
     importance: Floats
+    firmness: Floats
     is_sum: Bools
     is_parent: Bools
     least_error: Floats
@@ -61,14 +65,18 @@ def target_cells(problem: Problem, copies: Ints, rng: np.random.Generator) -> Ta
     counts.data /= unit[counts.indices]
     slack = _SUM_TOLERANCE * importance[kept & is_sum].min(initial=np.inf)
     slack = min(slack, 0.5 * importance[kept].min()) if (kept & is_sum).any() else 0.0
+    variances = np.concatenate([table.ravel() for table in looseness(controls, unit)])
+    firmness, of_zones = 1 / np.sqrt(variances.clip(1)), np.hstack(target_of)[:, kept]
+    least_error = _least_error(problem, tables, kept) * (1 + 1e-14) + slack
     return TargetCells(
         counts=counts[:, kept],
         targets=np.concatenate([table.ravel() for table in tables]),
-        target_of=np.hstack(target_of)[:, kept],
+        target_of=of_zones,
         importance=importance[kept],
+        firmness=firmness,
         is_sum=is_sum[kept],
         is_parent=is_parent[kept],
-        least_error=_least_error(problem, tables, kept) * (1 + 1e-14) + slack,
+        least_error=least_error * firmness[of_zones].min(axis=1),
     )
 
 

@@ -8,5 +8,6 @@ METHOD = Method(
     takes_parents=True,
     takes_sums=True,
     takes_bounds=True,
+    weighs_variances=True,
     misses_least=True,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from popsyn_db.core._integerize import integerize
 from popsyn_db.core._numerics.entropy.weights import entropy_weights
+from popsyn_db.core._numerics.margins import settled
 from popsyn_db.core._numerics.measures import measured
 from popsyn_db.core._problem import Problem
 from popsyn_db.core._result import Result
@@ -11,5 +12,5 @@ from popsyn_db.core._result import Result
 
 def solve(problem: Problem, rng: np.random.Generator) -> Result:
     fit = entropy_weights(problem)
-    copies = integerize(problem, fit.weights, rng, aim_at_fit=True)
+    copies = integerize(settled(problem, fit.weights), fit.weights, rng, aim_at_fit=True)
     return measured(problem, fit.weights, copies, fit.converged, fit.iterations)

@@ -8,6 +8,7 @@ import numpy as np
 from popsyn_db.core._arrays import Bools, Floats, Ints
 from popsyn_db.core._numerics.entropy.area import Area, Weights
 from popsyn_db.core._numerics.entropy.columns import Columns
+from popsyn_db.core._numerics.margins import looseness
 from popsyn_db.core._problem import Problem, record_units
 
 # The first price of missing the least important cell by one record: a weight would have to change
@@ -30,7 +31,7 @@ class State:
     """The weights that some λ give, and by how much they miss the targets."""
 
     weights: list[tuple[Area, slice, Weights]]  # the slice is among the zones asked for
-    miss: Floats  # target − A·w for each λ, which is the dual's gradient
+    miss: Floats  # target − A·w − ridge · λ for each λ, which is the dual's gradient
 
 
 class Dual:
@@ -44,7 +45,9 @@ class Dual:
         is_shared: For each of those columns, whether several zones add to one target.
         pair_of: For each two of those columns, their place in a packed Hessian.
         price: For each target, the cost of missing it by one record, and so the limit on |λ|.
-        is_boxed: For each target, whether that limit holds. A total has none, and a free λ is 0.
+        ridge: For each target, how far it gives way for each unit of λ. 0 if it is exact.
+        is_boxed: For each target, whether the limit holds. It does for the exact ones but the
+            totals. A free target's λ is 0.
         group: For each target. `zone_group` is the same for each zone.
     """
 
@@ -60,18 +63,21 @@ class Dual:
 
         targets: list[Floats] = []
         first = 0
-        numbers, costs, shared = [], [], []
+        numbers, costs, shared, variances = [], [], [], []
+        loose = [looseness(problem.controls, units) for problem in problems]
         widest = _WIDEST_RANGE if problems[0].bounds is None else _WIDEST_RANGE_WITH_BOUNDS
         price_of = _prices(np.array([control.importance for control in controls]), widest)
         for number, control in enumerate(controls):
             alike = [problem.controls[number] for problem in problems]
             if control.geography is None:
                 table = np.concatenate([one.targets for one in alike])[populated]
+                variances.append(np.concatenate([own[number] for own in loose])[populated])
                 rows = np.arange(len(totals))
             else:
                 geography = np.concatenate([one.geography for one in alike])[populated]
                 used, rows = np.unique(geography, return_inverse=True)
                 table = control.targets[used]
+                variances.append(loose[0][number][used])
             numbers.append(first + np.arange(table.size).reshape(table.shape)[rows])
             targets.append((table / units[control.cells]).ravel())
             first += table.size
@@ -84,12 +90,16 @@ class Dual:
         self.price = np.concatenate([*costs, np.ones(len(totals))])
         self.is_total = np.zeros(len(target), np.bool_)
         self.is_total[self.target_of[:, -1]] = True
-        self.is_boxed = ~self.is_free & ~self.is_total
 
         self.zone_group = self._groups()
         self.groups = self.zone_group.max() + 1
         self.group = np.empty(len(target), np.int64)
         self.group[self.target_of] = self.zone_group[:, None]
+        zone_size = np.bincount(self.zone_group, totals) / np.bincount(self.zone_group)
+        self.ridge = np.concatenate([*map(np.ravel, variances), np.zeros(len(totals))])
+        # Beside the entropy of one household, a miss of one standard error then costs a half.
+        self.ridge /= zone_size[self.group]
+        self.is_boxed = ~self.is_free & ~self.is_total & (self.ridge == 0)
         self.start = np.zeros(len(target))
         self.start[self.target_of[:, -1]] = np.log(totals)
 
@@ -118,7 +128,8 @@ class Dual:
             area, span = self.areas[number], slice(first, first := first + counts[number])
             weights.append((area, span, area.weights(by_zone[span], softness[span.start])))
         totals = np.vstack([area.totals(one.values) for area, _, one in weights])
-        return State(weights, (self.target - self.pooled(live, totals)) * ~self.is_free)
+        miss = self.target - self.pooled(live, totals) - self.ridge * multipliers
+        return State(weights, miss * ~self.is_free)
 
     def least_error(self, direction: Floats) -> Floats:
         """For each group, a number that Σ price · |miss| cannot go below, whatever the weights.
@@ -128,7 +139,7 @@ class Dual:
         """
         longest = np.full(self.groups, 1e-9)
         np.maximum.at(longest, self.group, abs(direction) / self.price * self.is_boxed)
-        multipliers = direction / longest[self.group]
+        multipliers = direction / longest[self.group] * (self.ridge == 0)
         totals, reach = self.target[self.target_of[:, -1]], np.zeros(self.groups)
         for number, area in enumerate(self.areas):
             zones = self.area_of == number

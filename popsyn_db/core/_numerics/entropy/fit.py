@@ -7,6 +7,10 @@ within |λ| ≤ price. If the prices are high enough, targets that can be met ar
 a conflict the cheapest cells give way by the least that any weights allow. How high is enough
 depends on the problem, so where targets are missed the prices are raised for as long as that helps.
 
+A target with a variance σ² costs (A·w − target)² / 2σ², times a constant, in place of its price.
+That puts a ridge on its λ and no limit, and it is missed by an amount in proportion to σ²·λ, as in
+P-MEDM (Nagle, Buttenfield, Leyk and Spielman 2014).
+
 The dual is solved by a primal-dual interior-point method: damped Newton steps on λ, with the
 misses above and below each target as the multipliers of its two limits.
 """
@@ -78,7 +82,14 @@ def _times(problem: Problem, factor: float) -> Problem:
         return problem
     given = problem.bounds
     bounds = given and Bounds(given.lower * factor, given.upper * factor)
-    controls = tuple(replace(c, targets=c.targets * factor) for c in problem.controls)
+    controls = tuple(
+        replace(
+            control,
+            targets=control.targets * factor,
+            variances=None if control.variances is None else control.variances * factor**2,
+        )
+        for control in problem.controls
+    )
     return replace(problem, totals=problem.totals * factor, controls=controls, bounds=bounds)
 
 
@@ -236,6 +247,7 @@ class _Newton:
         diagonal = np.where(
             dual.is_free, _FIXED, stiffness + (1e-7 if self.has_bounds else 1e-12) * own + 1e-14
         )
+        diagonal += dual.ridge
         solve = self._matrix.solver(zones, blocks, diagonal)
         if not self.has_bounds:
             return solve(slope) * ~dual.is_free
