@@ -27,18 +27,27 @@ def csv_text(rows):
     return text.getvalue()
 
 
-class Census:
-    """Two block groups in each of three tracts of a state. The sample is everyone."""
+def margin_of(count):
+    """A made-up margin of error. As in the ACS, a count of 0 has one too."""
+    return round(2 + count**0.5)
 
-    def __init__(self, folder, state="01", year=2023):
+
+class Census:
+    """Two block groups in each of some tracts of a state. The sample is everyone.
+
+    `pumas` gives each tract's PUMA. The first block group also has 12 residents of group quarters.
+    """
+
+    def __init__(self, folder, state="01", year=2023, pumas=PUMAS):
         self.folder, self.state = folder, state
-        folder.mkdir(exist_ok=True)
+        if folder:
+            folder.mkdir(exist_ok=True)
         self.households, self.persons, self.homes = [], [], {}
         self.counts = defaultdict(Counter)
         rng = random.Random(state)
-        for tract, puma in PUMAS.items():
+        for tract, puma in pumas.items():
             for group in "12":
-                residents = 12 if (tract, group) == ("001020100", "1") else 0
+                residents = 12 if (tract, group) == (next(iter(pumas)), "1") else 0
                 for kind in [*["home"] * 30, "vacant", *["resident"] * residents]:
                     serial = f"{year}HU{state}{len(self.households):05}"
                     self._add(rng, serial, state + tract + group, puma, kind)
@@ -94,7 +103,7 @@ class Census:
 
     def _household_lines(self, rng, household, persons):
         size, owns = min(household["NP"], 7), household["TEN"] <= 2
-        workers = sum(person["ESR"] in (1, 2, 4, 5) for person in persons)
+        workers = sum(person["ESR"] in (1, 4) for person in persons)
         vehicles = min(household["VEH"], 5)
         lines = {
             "B11016": (2, 1 + size) if size > 1 and rng.random() < 0.7 else (9, 9 + size),

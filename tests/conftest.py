@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import socket
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
@@ -11,8 +12,10 @@ from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import namedtuple_row
 
+from popsyn_db._starting.fetching import addresses
 from popsyn_db._store import embedded
 from popsyn_db._store.upgrade import upgrade
+from tests.bureau import serving
 from tests.region import Region
 
 
@@ -32,6 +35,27 @@ def _away_from_the_users_database(tmp_path_factory):
         patch.delenv("PYTHONIOENCODING", raising=False)  # a user has none
         yield
     embedded.stop(home)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _away_from_the_census_bureau():
+    """Send every download to a port of our own that refuses it, unless a test serves files."""
+    with socket.socket() as closed, pytest.MonkeyPatch.context() as patch:
+        closed.bind(("127.0.0.1", 0))
+        nowhere = f"http://127.0.0.1:{closed.getsockname()[1]}/"
+        patch.setenv("POPSYN_CENSUS_URL", nowhere)
+        patch.setattr(addresses, "BUREAU", nowhere)  # for a test that clears the environment
+        patch.setenv(
+            "no_proxy", f"127.0.0.1,{os.environ.get('no_proxy', os.environ.get('NO_PROXY', ''))}"
+        )
+        yield
+
+
+@pytest.fixture
+def bureau():
+    """A server in the Census Bureau's place, with the release of 2024. See tests/bureau.py."""
+    with serving() as server:
+        yield server
 
 
 @pytest.fixture(autouse=True)

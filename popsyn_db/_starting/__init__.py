@@ -1,5 +1,5 @@
 """Writing project files for users.
 
-`starter.py` serves `popsyn init`, `acs/` serves `popsyn init acs`, `importing/` serves `popsyn
-import`, and `demo.py` serves `popsyn demo`.
+`starter.py` serves `popsyn init`, `acs/` serves `popsyn init acs` and `fetching/` its `--place`,
+`importing/` serves `popsyn import`, and `demo.py` serves `popsyn demo`.
 """

@@ -61,6 +61,18 @@ categories.adults = "age >= 18"
 """
 
 
+def refuse_existing_project(folder: Path) -> None:
+    """Raise now the error that `write_project` would, before any slow work."""
+    if (path := folder / "popsyn.toml").exists():
+        raise _exists(path)
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(
+        f"{path} exists, and is left as it is. Remove it, or name another folder with --to."
+    )
+
+
 def write_project(folder: Path, text: str) -> Path:
     """Write `text` as the folder's popsyn.toml, unless there is one already."""
     path = folder / "popsyn.toml"
@@ -70,9 +82,7 @@ def write_project(folder: Path, text: str) -> Path:
             file.write(text)
     except OSError as error:
         if isinstance(error, FileExistsError) and folder.is_dir():
-            raise InputError(
-                f"{path} exists, and is left as it is. Remove it, or name another folder with --to."
-            ) from None
+            raise _exists(path) from None
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Name another folder with --to."
         ) from None

@@ -16,6 +16,8 @@ class Draft:
 
     def __init__(self, name: str) -> None:
         self.top: dict[str, Any] = {"name": name}  # the keys above the first table
+        self.sources: list[str] = []  # what was fetched, and what is approximate about it
+        self.warnings: list[str] = []  # what could not be fetched
         self.found: list[str] = []
         self.chosen: list[str] = []
         self.left_out: list[str] = []
@@ -38,6 +40,8 @@ class Draft:
         head = _comment("Written by `popsyn init acs`. Edit it freely; paths are relative to it.")
         for title, notes in (
             ("IT WILL NOT RUN YET. What it misses:", self.missing),
+            ("Fetched:", self.sources),
+            ("Warnings:", self.warnings),
             ("Left out:", self.left_out),
         ):
             if notes:
@@ -48,6 +52,7 @@ class Draft:
 
     def report(self) -> str:
         groups = {
+            "Fetched": self.sources,
             "Found": self.found,
             "Chose": self.chosen,
             "Left out": self.left_out,

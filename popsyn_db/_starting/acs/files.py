@@ -34,6 +34,7 @@ class File:
     entry: str | None
     label: str
     parts: Sequence[RawTable]  # several in a national PUMS zip
+    zipped_with: Sequence[str] = ()  # the names of all the files in its zip
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -83,7 +84,10 @@ def in_sql(header: str) -> str:
 def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
     """Open the tables in and below `folder`. Their paths are relative to the folder `to`."""
     if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Name the one that holds the Census files.")
+        raise InputError(
+            f"{folder} is not a folder. Name the one that holds the Census files, or add --place "
+            "to download them."
+        )
     base = path_from(to, folder.resolve())
     files = []
     for name in _names(folder):
@@ -92,7 +96,7 @@ def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
             draft.left_out.append(f"{path!r}: its name holds a character that is no text.")
             continue
         try:
-            files.append(File(path, None, name, _parts(folder, name, None)))
+            files.append(File(path, None, name, _parts(folder, name, None), _zipped(folder / name)))
         except InputError as error:
             entries = _entries(folder / name)
             if len(entries) < 2:
@@ -104,6 +108,11 @@ def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
                 except InputError as entry_error:
                     draft.left_out.append(str(entry_error))
     return files
+
+
+def open_file(path: Path) -> File:
+    """Open a file that holds one table."""
+    return File(path.name, None, path.name, _parts(path.parent, path.name, None), _zipped(path))
 
 
 def _names(folder: Path) -> list[str]:
@@ -129,8 +138,13 @@ def _parts(folder: Path, name: str, entry: str | None) -> list[RawTable]:
 
 def _entries(path: Path) -> list[str]:
     """List the data files in a zip; none if the file is a workbook or no zip."""
+    return [n for n in _zipped(path) if not _NO_DATA.search(n) and not _UNWRITABLE.search(n)]
+
+
+def _zipped(path: Path) -> list[str]:
+    """List all the files in a zip; none if the file is a workbook or no zip."""
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         names = archive.namelist()[:_MAX_FILES]
         if "[Content_Types].xml" not in names:
-            return [n for n in names if not _NO_DATA.search(n) and not _UNWRITABLE.search(n)]
+            return names
     return []

@@ -7,6 +7,7 @@ from pathlib import Path
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.wording import counted
 from popsyn_db._starting.acs import layouts, sample
+from popsyn_db._starting.acs.boundaries import choose_boundaries, is_shapefile
 from popsyn_db._starting.acs.controls import TABLES_URL, add_controls, choose_controls, total_of
 from popsyn_db._starting.acs.crosswalks import Crosswalk, crosswalks_in
 from popsyn_db._starting.acs.draft import Draft
@@ -23,11 +24,17 @@ from popsyn_db._starting.acs.tables import (
 from popsyn_db._starting.acs.zones import add_zones, check_areas, choose_crosswalk
 
 
-def draft_project(folder: Path, to: Path, vintage: int | None) -> Draft:
-    """Draft a project file, to be saved in `to`. `vintage` is the user's choice of PUMAs."""
-    draft = Draft(_run_name(folder))
+def draft_project(
+    folder: Path, to: Path, vintage: int | None, *, is_fetched: bool = False
+) -> Draft:
+    """Draft a project file, to be saved in `to`. `vintage` is the user's choice of PUMAs.
+
+    Files that popsyn fetched are known to be of one release, which otherwise has to be inferred.
+    """
+    draft = Draft(run_name(folder))
     files = open_files(folder, to, draft)
-    pums = find_pums(files, vintage, draft)
+    pums = find_pums(files, vintage, draft, is_one_release=is_fetched)
+    shapefiles = [file for file in files if is_shapefile(file)]
     crosswalks, tables = _recognised([file for file in files if not kind_of(file)], draft)
     if not draft.found and not any(map(estimates_in, files)):
         raise InputError(
@@ -78,12 +85,13 @@ def draft_project(folder: Path, to: Path, vintage: int | None) -> Draft:
     ]
     has_residents = "group_quarters" in controls
     sample.add_sample(pums, area, draft, is_ready=is_ready, has_residents=has_residents)
-    add_zones(zones, states, area, crosswalk, draft)
+    boundaries = choose_boundaries(shapefiles, geoids, draft)
+    add_zones(zones, states, area, crosswalk, boundaries, draft)
     add_controls(controls, zones, draft)
     return draft
 
 
-def _run_name(folder: Path) -> str:
+def run_name(folder: Path) -> str:
     """Name the run after the folder, so that the name needs no quotes in SQL."""
     name = "_".join(re.findall("[a-z0-9]+", folder.resolve().name.lower()))[:50]
     is_kept = re.match(r"\d|pg_|popsyn|public$|information_schema$", name)
@@ -102,7 +110,7 @@ def _recognised(files: Sequence[File], draft: Draft) -> tuple[list[Crosswalk], l
             continue
         crosswalks += found
         draft.found += [f"Each tract's {crosswalk.puma} in {file.label}." for crosswalk in found]
-        if not found and not estimates_in(file):
+        if not found and not estimates_in(file) and not is_shapefile(file):
             draft.left_out.append(
                 f"{file.label} is no PUMS file, ACS table or tract-to-PUMA table."
             )

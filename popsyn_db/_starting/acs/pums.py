@@ -36,8 +36,7 @@ class _Head:
         serial, state, adjustment = next(rows, ("", "", ""))
         if not serial:
             raise InputError(f"{file.label} does not start with a record that has a SERIALNO.")
-        year = _YEAR.fullmatch(serial)
-        return cls(file, serial, state and state.zfill(2), int(year[1]) if year else 0, adjustment)
+        return cls(file, serial, state and state.zfill(2), year_of(serial), adjustment)
 
     def is_of_one_release_with(self, other: "_Head") -> bool:
         factors = {self.adjustment, other.adjustment} - {""}
@@ -90,6 +89,12 @@ class Pums:
         return {area for area in areas if area in left or ("", area[1]) in left}
 
 
+def year_of(serial: str) -> int:
+    """Read a record's year from its SERIALNO; 0 if that does not show it."""
+    year = _YEAR.fullmatch(serial)
+    return int(year[1]) if year else 0
+
+
 def kind_of(file: File) -> str | None:
     """Tell "households" from "persons"; None for a file that is no PUMS."""
     if "SERIALNO" not in file.headers:
@@ -99,7 +104,9 @@ def kind_of(file: File) -> str | None:
     return "households" if file.header(*_OF_HOUSEHOLDS) else None
 
 
-def find_pums(files: Sequence[File], vintage: int | None, draft: Draft) -> Pums:
+def find_pums(
+    files: Sequence[File], vintage: int | None, draft: Draft, *, is_one_release: bool
+) -> Pums:
     """Choose the PUMS files of the latest release. `vintage` is the user's choice of PUMAs."""
     heads: dict[str, list[_Head]] = {"households": [], "persons": []}
     for file in files:
@@ -110,7 +117,8 @@ def find_pums(files: Sequence[File], vintage: int | None, draft: Draft) -> Pums:
             except InputError as error:
                 draft.left_out.append(str(error))
     latest = max(heads["households"] or heads["persons"], key=lambda h: h.year, default=None)
-    households, persons = (_parts(of_kind, latest, draft) for of_kind in heads.values())
+    release = None if is_one_release else latest
+    households, persons = (_parts(of_kind, release, draft) for of_kind in heads.values())
     if households and persons:
         states, with_persons = (
             {head.state for head in of_kind} for of_kind in (households, persons)
@@ -163,6 +171,8 @@ def _vintage(head: _Head) -> int | None:
     """Infer the vintage of a single PUMA column. A five-year file starts with its first year."""
     if head.file.header("STATE") or head.year >= 2022:
         return 2020
+    if head.year == 2018 and head.file.header("TYPEHUGQ"):
+        return 2020  # 2018–2022 as it was reissued: the one-year file of 2018 has TYPE
     if head.year >= 2012 or head.file.header("TYPEHUGQ"):
         return 2010
     return 2000 if head.file.header("ADJUST") else None

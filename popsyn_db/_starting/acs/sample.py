@@ -6,15 +6,11 @@ from typing import Any
 from popsyn_db._starting.acs.draft import Draft
 from popsyn_db._starting.acs.files import source_keys
 from popsyn_db._starting.acs.pums import STATE, TYPE, Pums
+from popsyn_db._starting.acs.states import STATES
 from popsyn_db._starting.drafting import listed
 
 _PUMS_URL = "https://www2.census.gov/programs-surveys/acs/data/pums/"
-_POSTAL_CODES = (
-    "01AL 02AK 04AZ 05AR 06CA 08CO 09CT 10DE 11DC 12FL 13GA 15HI 16ID 17IL 18IN 19IA 20KS 21KY "
-    "22LA 23ME 24MD 25MA 26MI 27MN 28MS 29MO 30MT 31NE 32NV 33NH 34NJ 35NM 36NY 37NC 38ND 39OH "
-    "40OK 41OR 42PA 44RI 45SC 46SD 47TN 48TX 49UT 50VT 51VA 53WA 54WV 55WI 56WY 72PR"
-)
-_POSTAL = {one[:2]: one[2:] for one in _POSTAL_CODES.split()}
+_POSTAL = {code: state.letters for code, state in STATES.items()}
 _USUAL_HOUSEHOLDS = {
     "file": "csv_hXX.zip",
     "id": "SERIALNO",
@@ -97,7 +93,8 @@ def _add_households(
         else:
             choices.append(f"{file.label} has no ADJINC, so income is not adjusted for inflation.")
     if pums.has("ESR"):
-        keys[f"sums.{names['workers']}"] = "ESR IN (1, 2, 4, 5)"
+        keys[f"sums.{names['workers']}"] = "ESR IN (1, 4)"
+        about.append("Workers are those at work in the survey's week, as in the commuting tables.")
     resident_weight = file.unused("resident_weight")
     if has_residents:
         keys[f"sums.{resident_weight}"] = "PWGTP" if pums.has("PWGTP") else "1"

@@ -84,6 +84,7 @@ def add_zones(
     states: Collection[str],
     area: list[str],
     crosswalk: Crosswalk | None,
+    boundaries: dict[str, Any] | None,
     draft: Draft,
 ) -> None:
     """Add [zones] for the table's places in `states`. `area` names the sample's area columns."""
@@ -116,7 +117,7 @@ def add_zones(
             lookup["on"] = parents["tract"] if level == BLOCK_GROUP else geoid
     keys = source_keys(table.files) | {f"columns.{name}": text for name, text in columns.items()}
     keys |= {"where": " AND ".join(filter(None, tests)), "id": geoid}
-    keys |= {"area": zone_area, "parents": parents}
+    keys |= {"area": zone_area, "parents": parents, "boundaries": boundaries}
     about = f"A zone for each {LEVELS[level]} of {table.name}. To keep fewer, narrow `where`."
     draft.add("zones", keys, about)
     if lookup:
