@@ -1,8 +1,12 @@
-"""`popsyn init`, and `popsyn init acs` on real files."""
+"""`popsyn init`, and `popsyn init acs` on real files and on a server that stands in."""
 
+import csv
 import tomllib
+from collections import Counter
 
+from tests.bureau_files import population
 from tests.commands import Popsyn
+from tests.manual import follow
 
 
 def test_the_starter_runs_on_files_with_its_columns_and_is_never_overwritten(popsyn, tmp_path):
@@ -27,6 +31,37 @@ def test_a_folder_without_census_files_gets_no_project(tmp_path):
     (tmp_path / "shops.csv").write_text("name,staff\na,1\n")
     assert "holds no PUMS file" in Popsyn(tmp_path)("init", "acs", ".", status=2).stderr
     assert not (tmp_path / "popsyn.toml").exists()
+
+
+FROM_A_NAME = """
+```sh
+popsyn init acs kent --year 2024  # exit status 2
+popsyn init acs kent --place "Kent County"  # exit status 2
+popsyn init acs kent --place "Kent County, DE"
+popsyn run kent
+popsyn report kent --to kent.html
+popsyn export kent --to model --format activitysim
+```
+"""
+
+
+def test_from_a_countys_name_to_a_population_through_failing_replies(
+    bureau, database_url, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("POPSYN_DATABASE_URL", database_url)
+    bureau.fail("", "rejected", "cut", "challenge", "cut")
+    bureau.fail("b11016", "unmeasured", "empty", "shortened")
+    follow(FROM_A_NAME, tmp_path)
+
+    def exported(name):
+        with (tmp_path / "model" / name).open(encoding="utf-8") as file:
+            return list(csv.DictReader(file))
+
+    zones = {row["zone_number"]: row["zone"] for row in exported("zone_numbers.csv")}
+    made = Counter((zones[r["home_zone_id"]], r["HHT"] == "0") for r in exported("households.csv"))
+    homes = [zone for zone in population(2024, "10").homes.values() if zone.startswith("10001")]
+    assert made == Counter((zone, False) for zone in homes) + Counter({(homes[0], True): 12})
+    assert '<a href="#map">' in (tmp_path / "kent.html").read_text(encoding="utf-8")
 
 
 def test_delaware_runs_from_its_raw_files(popsyn, tmp_path, shared):

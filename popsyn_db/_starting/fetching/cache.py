@@ -6,7 +6,8 @@ A downloaded file counts only with a record of its hash beside it, which is writ
 import hashlib
 import json
 import logging
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -66,8 +67,11 @@ class Cache:
             self._known[remote] = self._put_by_hand(remote) or self._current(remote)
         return self._known[remote]
 
+    def place_by_hand(self, remote: Remote) -> Path:
+        return self.by_hand / remote.unique_name
+
     def is_by_hand(self, remote: Remote) -> bool:
-        return (self.by_hand / remote.unique_name).is_file()
+        return self.place_by_hand(remote).is_file()
 
     def is_settled(self, remote: Remote) -> bool:
         """Whether `get` can answer without the server."""
@@ -80,23 +84,13 @@ class Cache:
             self._known.pop(file.remote, None)
             file.path.unlink(missing_ok=True)
 
-    def how_to_fetch(self, remotes: Iterable[Remote]) -> str:
-        """Word which files to fetch by hand and where to save each, and make those folders."""
-        lines = []
-        for remote in remotes:
-            if not self.is_settled(remote):
-                target = self.by_hand / remote.unique_name
-                target.parent.mkdir(parents=True, exist_ok=True)
-                lines.append(f"  {self.address_of(remote)}\n    as {target}")
-        return "\n".join(lines)
-
     def _path(self, remote: Remote, ending: str = "") -> Path:
         return self._downloads / (remote.unique_name + ending)
 
     def _put_by_hand(self, remote: Remote) -> Held | None:
         if not self.is_by_hand(remote):
             return None
-        path, address = self.by_hand / remote.unique_name, self.address_of(remote)
+        path, address = self.place_by_hand(remote), self.address_of(remote)
         with tracking(f"Checking {remote.name}"):
             if fault := fault_in(remote, path):
                 raise InputError(f"{path} is {fault}. Save {address} there again, or delete it.")
@@ -150,7 +144,8 @@ class Cache:
         path.unlink(missing_ok=True)
         rename(part, path)
         self._path(remote, ".json").write_text(json.dumps(asdict(origin)), encoding="utf-8")
-        logger.info("Downloaded %s (%.1f MB).", remote.name, size / 1e6)
+        amount = f"{size / 1e6:,.0f} MB" if size >= 1e7 else f"{math.ceil(size / 1e3):,} kB"
+        logger.info("Downloaded %s (%s).", remote.name, amount)
         return Held(remote, path, origin)
 
 
@@ -162,7 +157,7 @@ def opened_cache() -> Iterator[Cache]:
         server = stack.enter_context(closing(Server(base_address())))
         lock = FileLock(folder / "lock")
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(lock.acquire(blocking=False))
         except Timeout:
             logger.info("Waiting for another popsyn command to end its downloads.")

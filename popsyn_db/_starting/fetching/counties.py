@@ -1,10 +1,15 @@
-"""The names of the counties, and which of them each release has."""
+"""Looking up the user's places in the Bureau's list of counties, and which a release has."""
 
+from collections.abc import Sequence
+
+from popsyn_db._common.errors import InputError
 from popsyn_db._starting.acs.states import STATES
 from popsyn_db._starting.fetching import addresses
 from popsyn_db._starting.fetching.cache import Cache, Held
 from popsyn_db._starting.fetching.contents import read_rows
+from popsyn_db._starting.fetching.places import Place, find_by_code, find_county, find_state
 from popsyn_db._starting.fetching.release import FIRST_YEAR, LATEST_YEAR
+from popsyn_db._starting.fetching.transfer import Unfetched
 
 # For each year in which the releases' counties changed: those that went, and those that came.
 # With these, the Bureau's list of any year serves for every release.
@@ -39,7 +44,34 @@ _CHANGES = {
 }
 
 
-def fetch_county_list(cache: Cache) -> Held | None:
+def find_places(texts: Sequence[str], cache: Cache) -> tuple[list[Place], Held | None]:
+    """Find the places, without repeats and without the counties of a state that is named too.
+
+    Also returns the list of counties, if one was read. States and FIPS codes can do without.
+    """
+    states = {text: find_state(text) for text in texts}
+    others = [text for text, state in states.items() if not state]
+    counties = [place for text in others if (place := find_by_code(text))]
+    try:
+        file = _fetch_list(cache) if others else None
+    except Unfetched:
+        if len(counties) < len(others):
+            raise
+        file = None
+    if file:
+        names = _names_in(file)
+        counties = [find_county(text, names) for text in others]
+    elif len(counties) < len(others):
+        raise InputError(
+            f"The server has no {cache.address_of(addresses.COUNTIES_OF_2020)}, nor another list "
+            "of counties. Give each county by its five-digit FIPS code."
+        )
+    whole = {state.code: state for state in states.values() if state}
+    found = whole | {county.code: county for county in counties if county.state not in whole}
+    return [found[code] for code in sorted(found)], file
+
+
+def _fetch_list(cache: Cache) -> Held | None:
     """Get the first of the Bureau's lists of counties that the server has."""
     years = range(LATEST_YEAR, FIRST_YEAR - 1, -1)
     lists = [addresses.COUNTIES_OF_2020, *map(addresses.gazetteer, years)]
@@ -47,7 +79,7 @@ def fetch_county_list(cache: Cache) -> Held | None:
     return next(filter(None, map(cache.get, lists)), None)
 
 
-def county_names(file: Held) -> dict[str, str]:
+def _names_in(file: Held) -> dict[str, str]:
     """Read the names of all the counties that any release has, by their FIPS codes."""
     columns = file.remote.columns or ("GEOID", "NAME")
     names = {"".join(codes): name for *codes, name in read_rows(file.remote, file.path, *columns)}

@@ -64,9 +64,9 @@ def find_zones(
                 f"{counting[0].file.remote.name} has no {LEVELS[level]} in {place}. Check the "
                 "place, or give another --year."
             )
-    for place, (placed, stated) in _shortfalls(counting[0], level).items():
+    for name, (placed, stated) in _shortfalls(counting[0], level).items():
         fault = (
-            f"In {counting[0].file.remote.name}, the {LEVELS[level]}s of {place} have "
+            f"In {counting[0].file.remote.name}, the {LEVELS[level]}s of {name} have "
             f"{figure(placed)} of its {figure(stated)} households."
         )
         if placed < (1 - _MOST_UNPLACED) * stated:

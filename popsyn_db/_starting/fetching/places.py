@@ -151,7 +151,7 @@ def _turned(match: re.Match[str]) -> str:
 
 
 def _near(text: str, names: Mapping[str, str]) -> list[Place]:
-    """List the places whose codes or names are most like the text, those of its state first."""
+    """List the places whose codes or names are most like the text."""
     counties = [_county(code, name) for code, name in names.items()]
     if given := _county_code(text):
         same_state = (county for county in counties if county.state == given[:2])
@@ -162,13 +162,19 @@ def _near(text: str, names: Mapping[str, str]) -> list[Place]:
     name, state = _readings(text if state_in(text) else text.partition(",")[0])[0]
     # "County" is in most names, and would make them all alike.
     name = re.sub(r"(?<=.)(county|parish)$", "", name)
-    scored = []
-    for place in [*counties, *map(_state, STATES)]:
+
+    def likeness(place: Place) -> float:
         spellings = _spellings(names.get(place.code, place.name))
-        likeness = max(SequenceMatcher(None, name, one).ratio() for one in spellings)
-        if likeness >= _LEAST_LIKENESS:
-            scored.append((place.state != state, -likeness, place.code, place))
-    return [place for *_, place in sorted(scored)] or [c for c in counties if c.state == state]
+        return max(SequenceMatcher(None, name, one).ratio() for one in spellings)
+
+    scores = {place: likeness(place) for place in [*counties, *map(_state, STATES)]}
+    ranked = sorted(scores, key=lambda place: -scores[place])
+    near = [place for place in ranked if scores[place] >= _LEAST_LIKENESS]
+    if state is None:
+        return near
+    # The name may be misspelt, or in another state, or that of a town in one of these counties.
+    own = [place for place in ranked if place.state == state and place.code != state]
+    return [p for p in own if p in near] or [p for p in near if scores[p] == 1] or own
 
 
 def _as_lines(places: Iterable[Place]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from popsyn_db._common.errors import InputError, PopsynError
@@ -11,18 +11,15 @@ from popsyn_db._starting.acs.draft import Draft
 from popsyn_db._starting.acs.project import draft_project, run_name
 from popsyn_db._starting.acs.tables import BLOCK_GROUP, LEVELS, TRACT
 from popsyn_db._starting.drafting import listed
-from popsyn_db._starting.fetching import addresses, counties, coverage, folder, release
+from popsyn_db._starting.fetching import counties, coverage, release, writing
 from popsyn_db._starting.fetching.boundaries import fetch_boundaries, write_boundaries
-from popsyn_db._starting.fetching.cache import Cache, opened_cache
+from popsyn_db._starting.fetching.by_hand import how_to_go_on
+from popsyn_db._starting.fetching.cache import Cache, Held, opened_cache
 from popsyn_db._starting.fetching.places import (
     Place,
-    find_by_code,
-    find_county,
-    find_state,
-    state_in,
 )
-from popsyn_db._starting.fetching.pumas import files_to_place, place_tracts
-from popsyn_db._starting.fetching.tables import fetch_tables, usual_tables
+from popsyn_db._starting.fetching.pumas import place_tracts
+from popsyn_db._starting.fetching.tables import fetch_tables
 from popsyn_db._starting.fetching.transfer import Unfetched
 from popsyn_db._starting.starter import refuse_existing_project, write_project
 
@@ -31,7 +28,7 @@ _LEVELS = {"tract": TRACT, "blockgroup": BLOCK_GROUP, "bg": BLOCK_GROUP}
 
 
 def fetch_project(
-    home: Path,
+    folder: Path,
     places: Sequence[str],
     *,
     year: int | None = None,
@@ -39,30 +36,32 @@ def fetch_project(
     vintage: int | None = None,
     to: Path | None = None,
 ) -> tuple[Path, Draft]:
-    """Fetch the places' files into `home`, and write their project file there, or else in `to`.
+    """Fetch the places' files into `folder`, and write their project file there, or else in `to`.
 
     Returns the project file, and its draft with the notes and warnings for the user. `vintage`
     chooses the PUMAs of a sample that has two kinds. No existing file is changed.
     """
-    to, files = to or home, home / FILES
+    to, files = to or folder, folder / FILES
     years, digits = release.years_to_try(year), _level_named(level)
     if not places:
         raise InputError('Name a county or a state, such as "Kent County, DE".')
     refuse_existing_project(to)
     is_new = not files.exists()
     with opened_cache() as cache:
-        year, states = year or release.LATEST_YEAR, {state_in(text) for text in places}
+        # A failure lists the files of the year and the places that are known by then.
+        year = year or release.LATEST_YEAR
         try:
-            chosen = _find_places(places, cache)
-            states = {place.state for place in chosen}
+            chosen, county_list = counties.find_places(places, cache)
+            places = [place.code for place in chosen]
             for year in years:
                 if len(years) == 1 or release.is_out(year, chosen[0].state, cache):
                     break
             _check_release(year, years, chosen, cache)
-            notes = _fill(files, chosen, year, digits, vintage, cache)
+            notes = _fill(files, chosen, county_list, year, digits, vintage, cache)
         except Unfetched as error:
-            by_hand = _by_hand(places, states, year, digits or BLOCK_GROUP, vintage, cache)
-            raise PopsynError(f"{error} {by_hand}") from None
+            vintage = vintage or release.usual_vintage(year)
+            mend = how_to_go_on(places, year, digits or BLOCK_GROUP, vintage, cache)
+            raise PopsynError(f"{error} {mend}") from None
     try:
         draft = draft_project(files, to, vintage or release.usual_vintage(year), is_fetched=True)
         if draft.missing:
@@ -74,7 +73,7 @@ def fetch_project(
         if is_new:
             shutil.rmtree(files, ignore_errors=True)
         raise
-    draft.top["name"] = run_name(home)
+    draft.top["name"] = run_name(folder)
     draft.sources, draft.warnings = notes, cache.warnings
     return write_project(to, draft.text()), draft
 
@@ -85,30 +84,6 @@ def _level_named(level: str | None) -> int | None:
     if digits := _LEVELS.get(re.sub(r"[ _-]|s$", "", level.lower())):
         return digits
     raise InputError(f"--level {level} names no zones. Choose block-group or tract.")
-
-
-def _find_places(texts: Sequence[str], cache: Cache) -> list[Place]:
-    """Find the places, without repeats and without the counties of a state that is named too."""
-    states = {text: find_state(text) for text in texts}
-    others = [text for text, state in states.items() if not state]
-    by_code = [place for text in others if (place := find_by_code(text))]
-    try:
-        file = counties.fetch_county_list(cache) if others else None
-    except Unfetched:
-        if len(by_code) < len(others):
-            raise
-        file = None
-    if file:
-        names = counties.county_names(file)
-        by_code = [find_county(text, names) for text in others]
-    elif len(by_code) < len(others):
-        raise InputError(
-            f"The server has no {cache.address_of(addresses.COUNTIES_OF_2020)}, nor another list "
-            "of counties. Give each county by its five-digit FIPS code."
-        )
-    whole = {state.code: state for state in states.values() if state}
-    found = whole | {county.code: county for county in by_code if county.state not in whole}
-    return [found[code] for code in sorted(found)]
 
 
 def _check_release(year: int, tried: Sequence[int], places: Sequence[Place], cache: Cache) -> None:
@@ -132,6 +107,7 @@ def _check_release(year: int, tried: Sequence[int], places: Sequence[Place], cac
 def _fill(
     files: Path,
     places: Sequence[Place],
+    county_list: Held | None,
     year: int,
     level: int | None,
     vintage: int | None,
@@ -152,19 +128,19 @@ def _fill(
         raise InputError(
             f"{file.remote.name} gives no PUMA for {counted(len(lost), 'inhabited tract')}: "
             f"{listed(lost)}. Try again, give another --year, or add the rows to a copy of "
-            f"{file.origin.address}, saved as {cache.by_hand / file.remote.unique_name}."
+            f"{file.origin.address}, saved as {cache.place_by_hand(file.remote)}."
         )
     zones -= unplaced
     shapes = fetch_boundaries(zones, year, level, cache)
 
-    with folder.filling(files) as scratch:
+    with writing.filling(files) as scratch:
         for file in sample.files:
             shutil.copyfile(file.path, scratch / file.remote.name)
-        folder.write_tables(tables, zones, level, scratch)
-        folder.write_pumas(placing.pumas, sample.vintage, scratch)
+        writing.write_tables(tables, zones, level, scratch)
+        writing.write_pumas(placing.pumas, sample.vintage, scratch)
         write_boundaries(shapes, zones, scratch)
         used = [*sample.files, *(table.file for table in tables), *placing.files, *shapes]
-        folder.write_sources(year, map(str, places), used, scratch)
+        writing.write_sources(year, map(str, places), filter(None, [county_list, *used]), scratch)
     notes = [
         f"The ACS of {year - 4} to {year} for {'; '.join(map(str, places))}. "
         f"{FILES}/sources.json has each file's address, date and hash.",
@@ -177,38 +153,3 @@ def _fill(
             f"PUMA: {listed(empty, 3)}."
         )
     return notes
-
-
-def _by_hand(
-    texts: Sequence[str],
-    states: Collection[str | None],
-    year: int,
-    level: int,
-    vintage: int | None,
-    cache: Cache,
-) -> str:
-    """Word how to go on when the server fails. A state is None if only the county list can tell."""
-    known = sorted(filter(None, states))
-    needs_list = not all(find_state(text) or find_by_code(text) for text in texts)
-    needed = [
-        *([addresses.COUNTIES_OF_2020] if needs_list else []),
-        *(remote for state in known for remote in addresses.pums(year, state)),
-        *files_to_place(year, vintage or release.usual_vintage(year)),
-    ]
-    others = [
-        *(addresses.table(year, name) for name in usual_tables(level)),
-        *(addresses.boundaries(year, state, level)[0] for state in known),
-    ]
-    parts = [
-        "What has been downloaded is kept, so run this again later to go on. Behind a proxy, set "
-        "HTTPS_PROXY. Or fetch these files by hand, save them as shown, and run this again."
-    ]
-    for title, remotes in {
-        "Needed:": needed,
-        "Tables and boundaries; one table of households is enough, such as B11016:": others,
-    }.items():
-        if lines := cache.how_to_fetch(remotes):
-            parts += [title, lines]
-    if None in states:
-        parts.append("Name each county's state too, and this list will have the state's files.")
-    return "\n".join(parts)

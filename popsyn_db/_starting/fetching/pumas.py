@@ -49,7 +49,7 @@ def place_tracts(tracts: Collection[str], year: int, vintage: int, cache: Cache)
         if not (file := cache.get(remote)):
             raise InputError(
                 f"The server has no {cache.address_of(remote)}, which is needed to find each "
-                f"tract's PUMA. Save a copy as {cache.by_hand / remote.unique_name}, or give "
+                f"tract's PUMA. Save a copy as {cache.place_by_hand(remote)}, or give "
                 "another --year."
             )
         files.append(file)

@@ -25,7 +25,7 @@ _TITLES = {layout.table: layout.title for layout in reversed(layouts.LAYOUTS)} |
     "B09019": "persons in households and in group quarters",
 }
 # The tables that are fetched only if one of the tables that they can stand in for is not there.
-_STAND_INS = {"B25009": {"B11016"}, "B09019": {"B11002", "B01001"}}
+_STAND_INS = {"B25009": {"B11016", "B25003"}, "B09019": {"B11002", "B01001"}}
 _NOT_BY_BLOCK_GROUP = "B26001"
 
 

@@ -111,7 +111,7 @@ def test_each_files_address_date_and_hash_are_recorded(bureau, fetch, monkeypatc
     monkeypatch.setenv("POPSYN_CENSUS_URL", bureau.url.replace("//", "//me:secret@"))
     record = json.loads((fetch().folder / "census/sources.json").read_bytes())
     assert (record["year"], record["places"]) == (2024, ["Kent County, DE (10001)"])
-    assert len(record["files"]) == 12  # the sample's two, eight tables, the PUMAs and the shapes
+    assert len(record["files"]) == 13  # the counties, two of the PUMS, 8 tables, PUMAs and shapes
     for file in record["files"]:
         content = bureau.files[file["address"].removeprefix(bureau.url)]
         assert file["sha256"] == hashlib.sha256(content).hexdigest()
