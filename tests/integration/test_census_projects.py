@@ -1,12 +1,13 @@
 """Running the projects that `popsyn init acs` writes, on a population that is known."""
 
+import json
 import zipfile
 from collections import Counter
 
 import pytest
 
 from popsyn_db._starting.acs.project import draft_project
-from tests.census import PUMAS, Census
+from tests.census import PUMAS, Census, csv_text, margin_of
 
 STANDARD = ("B11016", "B19001", "B25003", "B25044", "B08202", "B01001", "B03002")
 
@@ -117,3 +118,67 @@ def test_the_chosen_pumas_and_tables_in_one_zip(town, tmp_path):
     run(town, census.folder, puma=2020)
     assert households(town) == true_households(11, census)
     assert set(town.column("select puma20 from town.households")) == {"00100", "00200"}
+
+
+def api_json(census, tables, digits):
+    """As the API answers `get=NAME,group(...)`: NAME comes twice, and the annotations are null."""
+    parts = ["state", "county", "tract", "block group"][: digits - 8]
+    rows = [
+        [
+            ("NAME", "A; B"),
+            *(pair for name, n in cells.items() for pair in with_margin(name, n, "E", "M")),
+            *((f"{name}EA", None) for name in cells),
+            ("NAME", "A; B"),
+            *zip(parts, (geoid[:2], geoid[2:5], geoid[5:11], geoid[11:]), strict=False),
+        ]
+        for geoid, cells in census.rows(tables, [digits], "{}_{:03}").items()
+    ]
+    lists = [[name for name, _ in rows[0]], *([value for _, value in row] for row in rows)]
+    text = json.dumps(lists).replace("], ", "],\n")
+    (census.folder / f"{digits}.json").write_text(text, "utf-16" if digits == 11 else "utf-8")
+
+
+def with_margin(name, count, estimate, margin):
+    return [(name + estimate, str(count)), (name + margin, str(margin_of(count)))]
+
+
+def tidycensus(census, tables, digits):
+    """As R's write.csv saves the long table. The levels are bound into one file."""
+    path = census.folder / "acs.csv"
+    lines = [] if path.exists() else ['"","GEOID","NAME","variable","estimate","moe"\n']
+    for geoid, cells in census.rows(tables, [digits], "{}_{:03}").items():
+        for name, count in cells.items():
+            lines.append(f'"{len(lines)}","{geoid}","A, B","{name}",{count},{margin_of(count)}\n')
+    with path.open("a", encoding="utf-8") as file:
+        file.writelines(lines)
+
+
+def nhgis(census, tables, digits):
+    """As NHGIS zips an extract, with its codebook and the row that describes the columns."""
+    codes = {table: f"A{digits % 10}X{number}" for number, table in enumerate(tables)}
+    rows = []
+    for geoid in census.rows(tables, [digits]):
+        row = {"GISJOIN": f"G{geoid[:2]}0{geoid[2:5]}0{geoid[5:]}", "STATE": "Alabama", "PUMAA": ""}
+        row |= {"GEO_ID": f"1400000US{geoid}"} if digits == 11 else {}
+        for table, code in codes.items():
+            for line, count in census.rows([table], [digits], "{1:03}")[geoid].items():
+                row |= {f"{code}E{line}": count, f"{code}M{line}": margin_of(count)}
+        rows.append(row)
+    described = {name: f"About column {name.lower()}" for name in rows[0]}
+    codebook = "".join(f"Source code: {t}\r\nNHGIS code:  {c}\r\n" for t, c in codes.items())
+    with zipfile.ZipFile(census.folder / "nhgis0001_csv.zip", "a") as archive:
+        archive.writestr(f"nhgis0001_csv/nhgis0001_{digits}.csv", csv_text([described, *rows]))
+        archive.writestr(f"nhgis0001_csv/nhgis0001_{digits}_codebook.txt", codebook)
+
+
+@pytest.mark.parametrize("save", [api_json, tidycensus, nhgis])
+def test_tables_as_other_tools_save_them(town, tmp_path, save):
+    census = Census(tmp_path / "acs").pums().crosswalk()
+    save(census, ["B11016", "B01001", "B11002"], 12)
+    save(census, ["B08202"], 11)
+    run(town, census.folder)
+    assert households(town) == true_households(12, census)
+    residents = "select zone, count(*) from town.persons where group_quarters group by 1"
+    assert town.rows(residents) == [("010010201001", 12)]
+    given = dict(town.rows("select control, sum(given) from town.fit group by 1"))
+    assert (given["size"], given["workers"], given["age"]) == (180, 180, len(census.persons))

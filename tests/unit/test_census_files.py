@@ -126,3 +126,22 @@ def test_county_persons_are_not_crowded_into_part_of_the_county(census):
     )
     assert "age" not in project["controls"]
     assert "only part of one" in draft.report()
+
+
+def test_an_nhgis_extract_needs_its_codebook(census):
+    census.write("nhgis0001_tract.csv", [{"GISJOIN": "G0100010020100", "AXYZE001": 60}])
+    assert "no codebook in the folder" in drafted(census.folder)[1].report()
+
+
+@pytest.mark.parametrize(
+    ("year", "names", "vintage"),
+    [
+        (2018, {"STATE": "ST"}, 2020),  # 2018–2022, reissued with one column
+        (2018, {"STATE": "ST", "TYPEHUGQ": "TYPE"}, 2010),
+        (2015, {"STATE": "state"}, 2010),  # from the API
+    ],
+)
+def test_a_single_puma_column_is_dated_by_the_other_columns(tmp_path, year, names, vintage):
+    census = Census(tmp_path, year=year).pums(renamed(**names)).download("B11016")
+    project, _ = drafted(census.crosswalk(2010).crosswalk(2020).folder)
+    assert project["zones"]["lookups"]["pumas"]["file"].startswith(str(vintage))

@@ -9,6 +9,7 @@ from popsyn_db._common.text.stream import Stream
 from popsyn_db._project.source import Source
 from popsyn_db._readers.formats.archives import ZIP, unpacked
 from popsyn_db._readers.formats.delimited import read_delimited
+from popsyn_db._readers.formats.json_rows import is_json_rows, read_json_rows
 from popsyn_db._readers.raw import RawTable
 
 # An OLE container, or a bare sheet of Excel 2 to 4.
@@ -90,6 +91,8 @@ def _read(
             from popsyn_db._readers.formats.statistical import read_statistical
 
             return read_statistical(stream, kind, source, notes)
+    if is_json_rows(start):
+        return read_json_rows(stream, source.encoding, source.decimal or ".", notes)
     for magic, problem in _UNREADABLE.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"{stream.label} is {problem}.")

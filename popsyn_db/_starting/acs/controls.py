@@ -61,7 +61,8 @@ def choose_controls(
         draft.left_out.append("Group quarters: the sample lacks their records or their persons.")
     else:
         draft.wanted.append(
-            f"Group quarters, which need B26001 or B09019 by {LEVELS[zones.level]}: {TABLES_URL}"
+            f"Group quarters, which need B26001, B09019, or B11002 in one file with B01001, by "
+            f"{LEVELS[zones.level]}: {TABLES_URL}"
         )
     return controls
 
@@ -175,7 +176,10 @@ def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> No
         if geoid not in file.headers.values():
             keys[f"columns.{file.unused('geoid')}"] = geoid
             geoid = file.unused("geoid")
-        draft.add(f"marginals.{name}", keys | {"id": geoid, "where": table.geography.where})
+        keys |= {"id": geoid, "where": table.geography.where}
+        if file.variables:
+            keys |= {"category": file.headers["VARIABLE"], "count": file.headers["ESTIMATE"]}
+        draft.add(f"marginals.{name}", keys)
     for name, control in controls.items():
         table = control.table
         source = sources[table.files, table.geography]

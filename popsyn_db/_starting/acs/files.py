@@ -3,25 +3,27 @@
 import os
 import re
 import zipfile
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._common.text.stream import START_BYTES
 from popsyn_db._project.source import Source
 from popsyn_db._readers.formats.files import read_files
 from popsyn_db._readers.raw import RawTable
 from popsyn_db._starting.acs.draft import Draft
+from popsyn_db._starting.acs.nhgis import CODEBOOK, tables_by_code
 from popsyn_db._starting.drafting import path_from
 
 _MAX_FILES = 2000
-_TELLING_HEADERS = ("SERIALNO", "GEO_ID", "GEOID", "TRACTCE")
+_TELLING_HEADERS = ("SERIALNO", "GEO_ID", "GEOID", "TRACTCE", "GISJOIN")
 _NO_DATA = re.compile(
     r"(?i)(^|/)(\.|__MACOSX/)|/$|(read_?me|metadata|table-notes|table_title)[^/]*$"
-    r"|\.(pdf|docx?|html?|md|xml|toml|(geo)?json|gpkg|sh[px]|dbf|prj|cpg|png|jpe?g|py|r)$"
+    r"|\.(pdf|docx?|html?|md|xml|toml|geojson|gpkg|sh[px]|dbf|prj|cpg|png|jpe?g|py|r)$"
 )
 _UNWRITABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 
@@ -35,11 +37,19 @@ class File:
     label: str
     parts: Sequence[RawTable]  # several in a national PUMS zip
     zipped_with: Sequence[str] = ()  # the names of all the files in its zip
+    nhgis_tables: Mapping[str, str] = field(default_factory=dict)  # by NHGIS's code
 
     @cached_property
     def headers(self) -> dict[str, str]:
         """The headers as they are written, keyed by their upper case."""
         return {header.upper(): header for header in self.parts[0].headers if header}
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The lines that a long table names in its rows, as tidycensus writes them; else none."""
+        if not (self.header("VARIABLE") and self.header("ESTIMATE")):
+            return []
+        return sorted({variable for (variable,) in self.rows("VARIABLE")})
 
     def header(self, *names: str) -> str | None:
         """Find the first of these upper-case names that the file has, as the file writes it."""
@@ -89,8 +99,10 @@ def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
             "to download them."
         )
     base = path_from(to, folder.resolve())
-    files = []
-    for name in _names(folder):
+    files, names = [], _names(folder)
+    for name in names:
+        if CODEBOOK.search(name) or _is_other_json(folder / name):
+            continue
         path = (base / name).as_posix()
         if _UNWRITABLE.search(path):
             draft.left_out.append(f"{path!r}: its name holds a character that is no text.")
@@ -107,7 +119,16 @@ def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
                     files.append(File(path, entry, f"{name}/{entry}", _parts(folder, name, entry)))
                 except InputError as entry_error:
                     draft.left_out.append(str(entry_error))
-    return files
+    codes = tables_by_code(folder / name for name in names)
+    return [replace(file, nhgis_tables=codes) for file in files]
+
+
+def _is_other_json(path: Path) -> bool:
+    """Whether the file is JSON but no table, such as GeoJSON or a record of sources."""
+    with suppress(OSError), path.open("rb") as file:
+        is_object = file.read(START_BYTES).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{")
+        return is_object and path.suffix.lower() == ".json"
+    return False
 
 
 def open_file(path: Path) -> File:
@@ -138,7 +159,8 @@ def _parts(folder: Path, name: str, entry: str | None) -> list[RawTable]:
 
 def _entries(path: Path) -> list[str]:
     """List the data files in a zip; none if the file is a workbook or no zip."""
-    return [n for n in _zipped(path) if not _NO_DATA.search(n) and not _UNWRITABLE.search(n)]
+    unwanted = (_NO_DATA, _UNWRITABLE, CODEBOOK)
+    return [name for name in _zipped(path) if not any(one.search(name) for one in unwanted)]
 
 
 def _zipped(path: Path) -> list[str]:

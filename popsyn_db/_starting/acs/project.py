@@ -36,7 +36,7 @@ def draft_project(
     pums = find_pums(files, vintage, draft, is_one_release=is_fetched)
     shapefiles = [file for file in files if is_shapefile(file)]
     crosswalks, tables = _recognised([file for file in files if not kind_of(file)], draft)
-    if not draft.found and not any(map(estimates_in, files)):
+    if not draft.found and not any(f.header("VARIABLE") or estimates_in(f) for f in files):
         raise InputError(
             f"{folder} holds no PUMS file, ACS table or tract-to-PUMA table. "
             f"{sample.where_to_get('hp', ())} and tables from {TABLES_URL}\n"
@@ -103,17 +103,18 @@ def _recognised(files: Sequence[File], draft: Draft) -> tuple[list[Crosswalk], l
     crosswalks, tables, faulty = [], [], []
     for file in files:
         try:
-            found = crosswalks_in(file)
+            found, estimates = crosswalks_in(file), estimates_in(file)
         except InputError as error:
             draft.left_out.append(str(error))
             faulty.append(file)
             continue
         crosswalks += found
         draft.found += [f"Each tract's {crosswalk.puma} in {file.label}." for crosswalk in found]
-        if not found and not estimates_in(file) and not is_shapefile(file):
-            draft.left_out.append(
-                f"{file.label} is no PUMS file, ACS table or tract-to-PUMA table."
-            )
+        if not found and not estimates and not is_shapefile(file):
+            why = "is no PUMS file, ACS table or tract-to-PUMA table"
+            if file.header("GISJOIN"):
+                why = "is from NHGIS, and no codebook in the folder names an ACS table in it"
+            draft.left_out.append(f"{file.label} {why}.")
     tracts = {tract for crosswalk in crosswalks for tract in crosswalk.pumas}
     for file in files:
         try:

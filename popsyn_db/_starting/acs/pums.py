@@ -169,6 +169,9 @@ def _parts(heads: list[_Head], latest: _Head | None, draft: Draft) -> list[_Head
 
 def _vintage(head: _Head) -> int | None:
     """Infer the vintage of a single PUMA column. A five-year file starts with its first year."""
+    # The Census API calls the column `state` in every year, and gives its records in any order.
+    if (head.file.header("SERIALNO"), head.file.header("STATE")) == ("SERIALNO", "state"):
+        return 2020 if head.year >= 2022 else 2010 if 2012 <= head.year < 2018 else None
     if head.file.header("STATE") or head.year >= 2022:
         return 2020
     if head.year == 2018 and head.file.header("TYPEHUGQ"):

@@ -85,9 +85,10 @@ def _add_households(
         choices.append(f"Only the records with a {pums.puma} are used; the other years have -9.")
     if pums.has("HINCP"):
         factor = file.header("ADJINC", "ADJUST")
-        # The Census API writes the factor's decimal point, which the files leave out.
-        scale = "" if pums.adjustment[1:2] == "." else " / 1e6"
-        keys[f"columns.{names['income']}"] = f"HINCP * {factor}{scale}" if factor else "HINCP"
+        # The Census API writes the factor's decimal point, and -60000 in place of a blank income.
+        is_api = pums.adjustment[1:2] == "."
+        adjusted = f"nullif(HINCP, -60000) * {factor}" if is_api else f"HINCP * {factor} / 1e6"
+        keys[f"columns.{names['income']}"] = adjusted if factor else "HINCP"
         if factor:
             about.append("Income is in dollars of the sample's last year: use tables of that year.")
         else:

@@ -17,6 +17,9 @@ COUNTY, TRACT, BLOCK_GROUP = 5, 11, 12
 LEVELS = {COUNTY: "county", TRACT: "tract", BLOCK_GROUP: "block group"}
 
 _ESTIMATE = re.compile(r"([BC]\d{5}[A-Z]{0,3}?)(?:_E?|E)?(\d{3}|(?<=E)\d\d?)E?")
+_NHGIS_ESTIMATE = re.compile(r"([A-Z0-9]{3,4})E(\d{3})")
+# NHGIS's id, which has a 0 after the state and after the county.
+_GISJOIN = re.compile(r"G([0-9]{2})0([0-9]{3})0([0-9]{6,7})?")
 _PERCENTAGES = re.compile(r"(S\d{4}|DP\d\d)_\w+")
 _GEOID = re.compile(r"((?:050|140|150)(?:00|0000)US)?([0-9]+)")
 _PARTS = {"STATE": 2, "COUNTY": 3, "TRACT": 6, "BLOCK GROUP": 1}
@@ -52,11 +55,14 @@ class Table:
 
 
 def estimates_in(file: File) -> dict[str, dict[int, str]]:
-    """Find the headers of the file's estimates, by ACS table and line."""
+    """Find the headers of the file's estimates, or a long table's labels, by ACS table and line."""
     tables: dict[str, dict[int, str]] = defaultdict(dict)
-    for name, header in file.headers.items():
+    for header in file.variables or file.headers.values():
+        name = header.upper()
         if match := _ESTIMATE.fullmatch(name):
             tables[match[1]][int(match[2])] = header
+        elif (match := _NHGIS_ESTIMATE.fullmatch(name)) and match[1] in file.nhgis_tables:
+            tables[file.nhgis_tables[match[1]]][int(match[2])] = header
         elif match := _PERCENTAGES.fullmatch(name):
             tables[match[1]] = {}
     return tables
@@ -73,14 +79,15 @@ def tables_in(file: File, tracts: Collection[str], draft: Draft) -> list[Table]:
             draft.left_out.append(f"{name} in {file.label} {why}.")
     if not known:
         return []
-    places = _places(file, tracts)
-    numbers = list(file.rows(*(lines[min(lines)] for lines in known.values())))
+    all_places = _places(file, tracts)
+    has_one_level = len({place and place[0] for place in all_places}) == 1
+    firsts = _cells_of(file, [lines[min(lines)] for lines in known.values()])
     tables = []
-    for column, (name, lines) in enumerate(known.items()):
+    for (name, lines), cells in zip(known.items(), firsts, strict=True):
+        rows = [(p, cell) for p, cell in zip(all_places, cells, strict=False) if cell is not None]
+        places = [place for place, _ in rows]
         # A download of mixed levels has empty rows where a table is not published.
-        filled = [
-            p for p, row in zip(places, numbers, strict=False) if p and row[column][:1].isdigit()
-        ]
+        filled = [place for place, cell in rows if place and cell[:1].isdigit()]
         if not filled:
             draft.left_out.append(
                 f"{name} in {file.label} has no numbers for counties, tracts or block groups "
@@ -90,7 +97,7 @@ def tables_in(file: File, tracts: Collection[str], draft: Draft) -> list[Table]:
         finest = max((geography for geography, _ in filled), key=lambda one: one.level)
         geoids = [place[1] for place in places if place and place[0] == finest]
         other_rows = len(places) - len(geoids)
-        geography = finest if other_rows else replace(finest, where=None)
+        geography = replace(finest, where=None) if has_one_level else finest
         tables.append(Table(name, (file,), geography, lines, frozenset(geoids)))
         others = (
             f", and {counted(other_rows, 'row')} of other levels to leave out" if other_rows else ""
@@ -101,11 +108,20 @@ def tables_in(file: File, tracts: Collection[str], draft: Draft) -> list[Table]:
     return tables
 
 
+def _cells_of(file: File, lines: Sequence[str]) -> list[list[str | None]]:
+    """Read each line's cell in every row. In a long table, the rows of other lines give None."""
+    if file.variables:
+        pairs = list(file.rows("VARIABLE", "ESTIMATE"))
+        return [[cell if label == line else None for label, cell in pairs] for line in lines]
+    rows = list(file.rows(*lines))
+    return [[row[column] for row in rows] for column in range(len(lines))]
+
+
 def _places(file: File, tracts: Collection[str]) -> list[tuple[Geography, str] | None]:
     """Find each row's geography and GEOID; None for a row of a level that is not in LEVELS."""
     header = file.header(*GEOID_HEADERS)
     if header is None:
-        return _places_by_parts(file)
+        return _places_by_gisjoin(file) if file.header("GISJOIN") else _places_by_parts(file)
     matches = [_GEOID.fullmatch(cell) for (cell,) in file.rows(header)]
     plain = [match[2] for match in matches if match and not match[1]]
     # Without the 0 that starts their state, block groups are as long as tracts.
@@ -129,6 +145,19 @@ def _places(file: File, tracts: Collection[str]) -> list[tuple[Geography, str] |
         return Geography(level, geoid, where), digits.zfill(level)
 
     return [match and place(match[1], match[2]) for match in matches]
+
+
+def _places_by_gisjoin(file: File) -> list[tuple[Geography, str] | None]:
+    """Like `_places`, for an NHGIS extract without GEOIDs."""
+    column = file.headers["GISJOIN"]
+    geoid = f"substr({column}, 2, 2) || substr({column}, 5, 3) || substr({column}, 9)"
+
+    def place(match: re.Match[str]) -> tuple[Geography, str]:
+        digits = "".join(match.groups(""))
+        return Geography(len(digits), geoid, f"length({column}) = {len(match[0])}"), digits
+
+    matches = (_GISJOIN.fullmatch(cell) for (cell,) in file.rows(column))
+    return [match and place(match) for match in matches]
 
 
 def _places_by_parts(file: File) -> list[tuple[Geography, str] | None]:
@@ -157,7 +186,8 @@ def joined(tables: Sequence[Table], draft: Draft) -> list[Table]:
         if first.geoids & table.geoids:
             draft.left_out.append(f"{table.label} repeats places of {first.label}.")
         elif first.files[0].can_join(table.files[0]) and (
-            first.geography.geoid == table.geography.geoid
+            (first.geography.geoid, first.lines.keys())
+            == (table.geography.geoid, table.lines.keys())
         ):
             kept[table.name, table.level] = replace(
                 first,

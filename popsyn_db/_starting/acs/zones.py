@@ -103,6 +103,8 @@ def add_zones(
     parents = {LEVELS[n]: part(f"{LEVELS[n]}_geoid", 1, n) for n in (TRACT, COUNTY) if n < level}
     zone_area = [code("state_code") for column in area if column.upper() in STATE]
     tests = [table.geography.where]
+    if file.variables:  # a long table has many rows for each zone
+        tests.append(f"{file.headers['VARIABLE']} = '{table.lines[min(table.lines)]}'")
     if any(one[:2] not in states for one in table.geoids):
         tests.append(f"{code('state_code')} IN ({', '.join(map(repr, sorted(states)))})")
     lookup: dict[str, Any] = {}

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import random
 import zipfile
 from datetime import date, datetime
@@ -38,11 +39,15 @@ ZIP = zipped({"a.csv": CLEAN})
 PARQUET = parquet(HEADERS, ROWS)
 BOOK = workbook(Homes=TABLE)
 TWO_SHEETS = workbook(Other=OTHER, Homes=TABLE)
+JSON = json.dumps(TABLE, indent=1, ensure_ascii=False)
 PDF = "%PDF-1.7"
 LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")  # the name of its one stream
 
 FORMS = {
     "gzip": (GZIP, {}),
+    "json": (JSON.encode(), {}),
+    "json in utf-16": (JSON.encode("utf-16"), {}),
+    "json with a mark, in a zip": (zipped({"a.json": "\ufeff" + JSON}), {"entry": "a.json"}),
     "gzip of utf-16": (gzip.compress(CLEAN.encode("utf-16")), {}),
     "pums zip": (zipped({"README.pdf": PDF, "psam_h50.csv": CLEAN}), {}),
     "old pums zip": (zipped({"ss13hde.csv": CLEAN, "ACS2013_PUMS.pdf": PDF}), {}),
@@ -315,3 +320,17 @@ def test_the_real_census_files_load_as_python_reads_them(load, rows, shared):
                     assert cell.strip("*-") in ("", "null")
                 else:
                     assert value == (float(cell) if column.is_number else cell)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b'[["zone", "n"],\n["a", 1],\n["b"', "JSON that is damaged or cut short"),
+        (b'[["zone", "n"], ["a", 1], ["b"]]', "row 2: it is no list of 2 plain values"),
+        (b'[["zone", "n"], ["a", [1]]]', "row 1: it is no list of 2 plain values"),
+        (b'[["zone", "n"], ["\xe9", 1]]', "not in UTF-8"),
+        (b'[["zone", "n"], ["\\ud800", 1]]', "not in UTF-8"),
+    ],
+)
+def test_json_that_is_no_table_is_refused(refused, content, message):
+    refused(message, content)
