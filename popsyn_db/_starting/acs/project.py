@@ -128,9 +128,9 @@ def _zone_table(tables: Sequence[Table], covered: Collection[str]) -> Table | No
     """Choose the finest table that counts households, in the sample's states if any is."""
     order = [name for name, _ in layouts.HOUSEHOLDS]
 
-    def merit(table: Table) -> tuple[bool, int, int]:
+    def merit(table: Table) -> tuple[bool, int, bool, int]:
         is_covered = any(geoid[:2] in covered for geoid in table.geoids)
-        return is_covered, table.level, -order.index(table.name)
+        return is_covered, table.level, not table.has_gaps, -order.index(table.name)
 
     return max(filter(total_of, tables), key=merit, default=None)
 

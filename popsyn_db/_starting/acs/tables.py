@@ -44,6 +44,7 @@ class Table:
     geography: Geography
     lines: dict[int, str]  # each line's header, by the line's number
     geoids: frozenset[str]
+    has_gaps: bool  # whether some of those places have no number
 
     @property
     def level(self) -> int:
@@ -98,7 +99,8 @@ def tables_in(file: File, tracts: Collection[str], draft: Draft) -> list[Table]:
         geoids = [place[1] for place in places if place and place[0] == finest]
         other_rows = len(places) - len(geoids)
         geography = replace(finest, where=None) if has_one_level else finest
-        tables.append(Table(name, (file,), geography, lines, frozenset(geoids)))
+        has_gaps = sum(own == finest for own, _ in filled) < len(geoids)
+        tables.append(Table(name, (file,), geography, lines, frozenset(geoids), has_gaps))
         others = (
             f", and {counted(other_rows, 'row')} of other levels to leave out" if other_rows else ""
         )
@@ -194,6 +196,7 @@ def joined(tables: Sequence[Table], draft: Draft) -> list[Table]:
                 files=(*table.files, *first.files),
                 geography=first.geography if first.geography.where else table.geography,
                 geoids=first.geoids | table.geoids,
+                has_gaps=first.has_gaps or table.has_gaps,
             )
         else:
             draft.left_out.append(

@@ -57,22 +57,30 @@ def find_zones(
             f"No table of households has every {LEVELS[level]}. {' '.join(cache.warnings)} Try "
             "again later, or give another --year or --level."
         )
-    zones = {geoid for table in counting for geoid in table.places(level)}
+    listed_zones = {geoid for table in counting for geoid in table.places(level)}
+    numbered = [{z for z in listed_zones if table.total(z) is not None} for table in counting]
+    zones = set().union(*numbered)
+    fullest = counting[numbered.index(max(numbered, key=len))]
+    if withheld := sorted(listed_zones - zones):
+        cache.warnings.append(
+            f"No table gives the households of {counted(len(withheld), LEVELS[level])}, which the "
+            f"project leaves out: {listed(withheld)}."
+        )
     for place in places:
         if not any(zone.startswith(place.code) for zone in zones):
             raise InputError(
-                f"{counting[0].file.remote.name} has no {LEVELS[level]} in {place}. Check the "
+                f"{fullest.file.remote.name} has no {LEVELS[level]} in {place}. Check the "
                 "place, or give another --year."
             )
-    for name, (placed, stated) in _shortfalls(counting[0], level).items():
+    for name, (placed, stated) in _shortfalls(fullest, level).items():
         fault = (
-            f"In {counting[0].file.remote.name}, the {LEVELS[level]}s of {name} have "
+            f"In {fullest.file.remote.name}, the {LEVELS[level]}s of {name} have "
             f"{figure(placed)} of its {figure(stated)} households."
         )
         if placed < (1 - _MOST_UNPLACED) * stated:
-            cache.distrust(counting[0].file)
+            cache.distrust(fullest.file)
             raise InputError(
-                f"{fault} Rows must be missing from {counting[0].file.path}. Try again, or give "
+                f"{fault} Rows must be missing from {fullest.file.path}. Try again, or give "
                 "another --year."
             )
         cache.warnings.append(f"{fault} The others are in no zone, and so will not be made.")

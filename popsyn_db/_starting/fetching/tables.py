@@ -102,7 +102,7 @@ def fetch_tables(
             )
         )
     if level == TRACT:
-        take(_NOT_BY_BLOCK_GROUP, is_usual=False)
+        take(_NOT_BY_BLOCK_GROUP, is_usual=True)
     return list(found.values()), level
 
 

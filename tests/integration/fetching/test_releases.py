@@ -126,6 +126,19 @@ def test_zones_that_all_the_tables_lack_are_missed_by_their_county(bureau, fetch
         fetch()
 
 
+def test_a_table_with_a_jam_value_does_not_give_the_zones_totals(bureau, fetch):
+    def jammed(geoid):
+        return lambda data: re.sub(rb"(US%s)\|\d+" % geoid.encode(), rb"\1|-666666666", data)
+
+    bureau.edit("b11016", jammed(KENT[1]))
+    bureau.edit(".dat", jammed("100019900000"))
+    done = fetch()
+    assert done.zones == KENT
+    assert done.project["controls"]["households"]["total"] == "B19001_E001"
+    assert "size" in done.project["controls"]
+    assert done.warnings.endswith("which the project leaves out: 100019900000.")
+
+
 def test_a_tract_without_a_puma_or_a_sample_stops_the_command(bureau, fetch, tmp_path):
     bureau.edit("2020_PUMA", lambda data: data.replace(b"040200,00200", b"040200,00900"))
     with pytest.raises(InputError, match=r"A sample for 1 PUMA .* 10-00900"):
