@@ -41,6 +41,7 @@ nav:
       - reference/scenarios.md
       - reference/inputs.md
       - reference/formats.md
+      - reference/census-downloads.md
       - reference/values.md
       - reference/marginals.md
       - reference/labels.md

@@ -26,6 +26,7 @@ def test_a_reader_gets_what_the_page_shows(name, tmp_path, monkeypatch, request)
     if name in AFTER_THE_DEMO:
         follow(DEMO, tmp_path)
     if name == "census":
+        request.getfixturevalue("bureau")
         census = Census(tmp_path / "county").pums().crosswalk()
         census.download("B11016", "B19001", "B01001", "B09019")
     follow(PAGES[name].read_text(encoding="utf-8"), tmp_path)
