@@ -7,6 +7,7 @@ from typing import Any
 from popsyn_db._starting.acs import layouts
 from popsyn_db._starting.acs.draft import Draft
 from popsyn_db._starting.acs.files import source_keys
+from popsyn_db._starting.acs.margins import margins_of
 from popsyn_db._starting.acs.pums import Pums
 from popsyn_db._starting.acs.sample import derived_names
 from popsyn_db._starting.acs.tables import LEVELS, Table
@@ -16,6 +17,8 @@ TABLES_URL = "https://data.census.gov/table"
 
 # Scaling mends the number of persons in a zone with a dormitory, but not their ages.
 _SCALED_IMPORTANCE, _UNSCALED_IMPORTANCE = 0.5, 0.01
+
+_SMOOTH = "smooth = true  # shrinks each zone's noisy counts towards what its PUMA suggests"
 
 _Lines = Sequence[tuple[str, int]]
 
@@ -165,6 +168,7 @@ def _allow_for_residents(
 def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> None:
     """Add the controls to the draft, with marginals for each file that they use."""
     sources: dict[Any, str] = {}
+    with_margins: list[str] = []
     for control in controls.values():
         table = control.table
         if (table.files, table.geography) in sources:
@@ -179,7 +183,12 @@ def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> No
         keys |= {"id": geoid, "where": table.geography.where}
         if file.variables:
             keys |= {"category": file.headers["VARIABLE"], "count": file.headers["ESTIMATE"]}
-        draft.add(f"marginals.{name}", keys)
+        together = [c.table for c in controls.values() if c.table.files == table.files]
+        hint = ""
+        if margins := margins_of(together):
+            hint = "" if with_margins else _SMOOTH
+            with_margins += [one.name for one in together]
+        draft.add(f"marginals.{name}", keys | {"margins": margins}, hint=hint)
     for name, control in controls.items():
         table = control.table
         source = sources[table.files, table.geography]
@@ -187,3 +196,6 @@ def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> No
         draft.add(f"controls.{name}", keys | control.keys, control.about)
     made = (f"{name} ({c.table.name} by {LEVELS[c.table.level]})" for name, c in controls.items())
     draft.chosen.append(f"Controls: {', '.join(made)}.")
+    if with_margins:
+        names = ", ".join(dict.fromkeys(with_margins))
+        draft.chosen.append(f"The margins of error of {names} say how far each cell may give way.")

@@ -26,13 +26,20 @@ class Draft:
         self._tables: list[str] = []
 
     def add(
-        self, name: str, keys: Mapping[str, Any], about: str = "", *, is_ready: bool = True
+        self,
+        name: str,
+        keys: Mapping[str, Any],
+        about: str = "",
+        *,
+        is_ready: bool = True,
+        hint: str = "",
     ) -> None:
         """Add the table `name` under the comment `about`. Unless `is_ready`, comment it out.
 
-        Keys may be dotted. Those without a value are left out.
+        Keys may be dotted. Those without a value are left out. `hint` is a line that the user may
+        want, and is commented out.
         """
-        lines = [f"[{name}]", *_assignments(keys)]
+        lines = [f"[{name}]", *_assignments(keys), *([f"# {hint}"] if hint else [])]
         lines = lines if is_ready else [f"# {line}" for line in lines]
         self._tables.append("\n".join([*_comment(about), *lines]))
 

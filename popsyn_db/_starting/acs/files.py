@@ -38,6 +38,7 @@ class File:
     parts: Sequence[RawTable]  # several in a national PUMS zip
     zipped_with: Sequence[str] = ()  # the names of all the files in its zip
     nhgis_tables: Mapping[str, str] = field(default_factory=dict)  # by NHGIS's code
+    margins_apart: "File | None" = None  # if NHGIS was asked for a file of each kind of number
 
     @cached_property
     def headers(self) -> dict[str, str]:
@@ -119,8 +120,18 @@ def open_files(folder: Path, to: Path, draft: Draft) -> list[File]:
                     files.append(File(path, entry, f"{name}/{entry}", _parts(folder, name, entry)))
                 except InputError as entry_error:
                     draft.left_out.append(str(entry_error))
-    codes = tables_by_code(folder / name for name in names)
-    return [replace(file, nhgis_tables=codes) for file in files]
+    return _with_nhgis_files(files, tables_by_code(folder / name for name in names))
+
+
+def _with_nhgis_files(files: Sequence[File], codes: Mapping[str, str]) -> list[File]:
+    """Give each file NHGIS's codes and, if it is NAME_E.csv, the NAME_M.csv beside it."""
+    by_label = {file.label: file for file in files}
+    margins = {f: by_label.get(f"{f.label[:-5]}M.csv") for f in files if f.label.endswith("_E.csv")}
+    return [
+        replace(file, nhgis_tables=codes, margins_apart=margins.get(file))
+        for file in files
+        if file not in margins.values()
+    ]
 
 
 def _is_other_json(path: Path) -> bool:

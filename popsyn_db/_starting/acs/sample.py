@@ -100,7 +100,9 @@ def _add_households(
     if has_residents:
         keys[f"sums.{resident_weight}"] = "PWGTP" if pums.has("PWGTP") else "1"
     draft.chosen += choices
-    draft.add("households", keys, " ".join([*about, *choices]), is_ready=is_ready)
+    has_replicates = all(f"WGTP{number}" in file.headers for number in range(1, 81))
+    hint = "replicate_weights = true  # for `popsyn run --replicates`" if has_replicates else ""
+    draft.add("households", keys, " ".join([*about, *choices]), is_ready=is_ready, hint=hint)
     if has_residents:
         residents = {"where": " AND ".join([f"{kind} > 1", *placed]), "weight": resident_weight}
         about = ["Residents of group quarters are in the same file, and weighted as persons."]
