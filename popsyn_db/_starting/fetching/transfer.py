@@ -185,14 +185,14 @@ class Server:
 def _receive(remote: Remote, reply: httpx2.Response, part: _Part, progress: Progress) -> None:
     """Add the reply's bytes to `part`, or start it anew. An error page leaves it as it was."""
     chunks, stamp = reply.iter_bytes(), _stamp_of(reply)
-    start = _first_bytes(chunks)
+    start = b""
     offset = re.match(r"bytes (\d+)-", reply.headers.get("Content-Range", ""))
     if reply.status_code == 206 and offset and int(offset[1]):
         is_same = stamp.modified in (part.stamp.modified, None)
         if not (is_same and part.stamp.size in (stamp.size, None) and int(offset[1]) == part.size):
             part.discard()
             raise _FailedTry("the file has changed on the server")
-    elif fault := contents.fault_at_start(remote, start):
+    elif fault := contents.fault_at_start(remote, start := _first_bytes(remote, chunks)):
         title = contents.page_title(start) or ""
         if reply.status_code in (404, 410) or "not found" in title.lower():
             raise _Absent
@@ -214,10 +214,13 @@ def _receive(remote: Remote, reply: httpx2.Response, part: _Part, progress: Prog
         raise _FailedTry("the reply did not state its length, so its end must be confirmed")
 
 
-def _first_bytes(chunks: Iterator[bytes]) -> bytes:
+def _first_bytes(remote: Remote, chunks: Iterator[bytes]) -> bytes:
+    """Read only as far as it takes to judge the reply, so that an early break loses nothing."""
     start = b""
-    while len(start) < contents.START_BYTES and (chunk := next(chunks, None)) is not None:
+    for chunk in chunks:
         start += chunk
+        if len(start) >= contents.START_BYTES or not contents.fault_at_start(remote, start):
+            break
     return start
 
 

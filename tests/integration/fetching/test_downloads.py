@@ -52,6 +52,12 @@ def test_a_file_comes_whole_through_each_fault(bureau, faults, has_ranges):
         assert downloaded(remote) == bureau.files[remote.path]
 
 
+def test_tries_that_get_further_are_not_counted(bureau):
+    bureau.fail(TABLE.name, *["cut"] * 9)
+    assert downloaded(TABLE) == bureau.files[TABLE.path]
+    assert slept(bureau) == [1] * 9
+
+
 def test_waits_grow_and_follow_the_servers_wish(bureau):
     bureau.fail(TABLE.name, "rejected", "challenge", *["forbidden"] * 9)
     with pytest.raises(PopsynError, match=r"status 403\) was a web page titled 'Forbidden'"):
