@@ -167,7 +167,10 @@ def nhgis(census, tables, digits):
     described = {name: f"About column {name.lower()}" for name in rows[0]}
     codebook = "".join(f"Source code: {t}\r\nNHGIS code:  {c}\r\n" for t, c in codes.items())
     with zipfile.ZipFile(census.folder / "nhgis0001_csv.zip", "a") as archive:
-        archive.writestr(f"nhgis0001_csv/nhgis0001_{digits}.csv", csv_text([described, *rows]))
+        # The block groups have their estimates and their margins in two files.
+        for ending, others in ({"_E": "M0", "_M": "E0"} if digits == 12 else {"": "?"}).items():
+            own = [{k: v for k, v in row.items() if others not in k} for row in (described, *rows)]
+            archive.writestr(f"nhgis0001_csv/nhgis0001_{digits}{ending}.csv", csv_text(own))
         archive.writestr(f"nhgis0001_csv/nhgis0001_{digits}_codebook.txt", codebook)
 
 
@@ -182,3 +185,8 @@ def test_tables_as_other_tools_save_them(town, tmp_path, save):
     assert town.rows(residents) == [("010010201001", 12)]
     given = dict(town.rows("select control, sum(given) from town.fit group by 1"))
     assert (given["size"], given["workers"], given["age"]) == (180, 180, len(census.persons))
+    # Each of these cells is one line of its table, so has that line's margin.
+    single = "control = 'workers' or (control = 'size' and category = '1')"
+    cells = town.rows(f"select given, margin from town.fit where {single}")
+    assert len(cells) == 3 * 4 + 6
+    assert [margin for _, margin in cells] == pytest.approx([margin_of(n) for n, _ in cells])

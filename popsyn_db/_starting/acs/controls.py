@@ -150,7 +150,7 @@ def _allow_for_residents(
     if total:
         note += (
             f", so a run scales those numbers to the persons in households ({total.table.name}), "
-            "and warns that it did."
+            "and warns where no margin of error explains the gap."
         )
     else:
         note += (

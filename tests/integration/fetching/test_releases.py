@@ -1,6 +1,7 @@
 """What is taken from each release for a place, and what happens where the server lacks some."""
 
 import re
+import tomllib
 
 import pytest
 
@@ -86,6 +87,15 @@ def test_tracts_take_their_group_quarters_from_their_own_table(bureau, fetch):
     assert fetch().files == done.files
     with pytest.raises(InputError, match="Try --level tract"):
         fetch(level="Block Group")
+
+
+def test_the_margins_are_wired_up_and_their_uses_are_hinted_at(bureau, fetch):
+    done = fetch()
+    assert [table["margins"] for table in done.project["marginals"].values()] == [{"z": 1.645}] * 2
+    text = done.draft.text()
+    assert text.count("# smooth = true") == 1
+    taken_up = tomllib.loads(re.sub(r"(?m)^# (smooth|replicate_weights) =", r"\1 =", text))
+    assert taken_up["households"]["replicate_weights"] and taken_up["marginals"]["B11016"]["smooth"]
 
 
 def test_absent_files_give_way_to_others_or_are_left_out(bureau, fetch):
