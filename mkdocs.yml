@@ -25,6 +25,8 @@ nav:
   - How-tos:
       - how-to/own-files.md
       - how-to/census.md
+      - how-to/noisy-counts.md
+      - how-to/own-zones.md
       - how-to/from-populationsim.md
       - how-to/weight-a-survey.md
       - how-to/forecast-year.md
@@ -47,6 +49,7 @@ nav:
       - reference/labels.md
       - reference/totals.md
       - reference/targets.md
+      - reference/margins.md
       - reference/verdict.md
       - reference/schema.md
       - reference/report.md

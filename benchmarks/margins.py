@@ -7,6 +7,7 @@ import argparse
 import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
@@ -101,7 +102,6 @@ def _intervals(flags: argparse.Namespace) -> list[Row]:
     """How often the mean of the replicates, give or take t standard deviations, holds the truth."""
     base, rows = project_of("surveyed"), []
     truth = pd.read_csv(base.with_name("truth.csv"), dtype={"zone": str}).rename(columns=str.lower)
-    areas = pd.read_csv(base.with_name("zones.csv"), dtype=str, index_col="zone")["PUMA"]
     t = stats.t.ppf(0.95, flags.replicates - 1)
     for way in ("With margins", "Smoothed"):
         run = run_popsyn(_surveyed(_WAYS[way]), "--replicates", flags.replicates)
@@ -114,7 +114,10 @@ def _intervals(flags: argparse.Namespace) -> list[Row]:
             counts = counts.pivot(index="zone", columns="replicate", values="n")
             true = truth.query(test.replace("=", "==")).groupby("zone")["households"].sum()
             counts["true"] = true.reindex(counts.index, fill_value=0)
-            for level, table in (("zone", counts), ("area", counts.groupby(areas).sum())):
+            for level, table in (
+                ("zone", counts),
+                ("five zones", counts.groupby(np.arange(len(counts)) // 5).sum()),
+            ):
                 drawn = table.drop(columns="true")
                 half = t * drawn.std(axis=1)
                 holds = (drawn.mean(axis=1) - table["true"]).abs() <= half

@@ -15,7 +15,7 @@ PAGES = {
 }
 # The others use the tests' server, which is quicker than making an embedded one.
 ON_THE_EMBEDDED_DATABASE = {"tutorial", "backup", "unattended"}
-AFTER_THE_DEMO = {"backup", "forecast-year", "queries", "unattended"}
+AFTER_THE_DEMO = {"backup", "forecast-year", "noisy-counts", "own-zones", "queries", "unattended"}
 DEMO = "```sh\npopsyn demo\n```\n\n"
 
 

@@ -143,7 +143,7 @@ def _report_negatives(
         len(negative),
         (
             f"row {lines[placed.col[n], c]}, {level.describe(placed.row[n])}, "
-            f"{' + '.join(column.header for column in control.cells[c].target.columns)}: "
+            f"{' and '.join(column.header for column in control.cells[c].target.columns)}: "
             f"{figure(given[placed.col[n], c])}"
             for n, c in negative
         ),

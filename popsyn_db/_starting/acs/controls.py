@@ -17,6 +17,8 @@ TABLES_URL = "https://data.census.gov/table"
 
 # Scaling mends the number of persons in a zone with a dormitory, but not their ages.
 _SCALED_IMPORTANCE, _UNSCALED_IMPORTANCE = 0.5, 0.01
+# Within its margin, the total of persons would give way to tables that count the dormitory too.
+_PERSONS_IMPORTANCE = 10
 
 _SMOOTH = "smooth = true  # shrinks each zone's noisy counts towards what its PUMA suggests"
 
@@ -193,6 +195,8 @@ def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> No
         table = control.table
         source = sources[table.files, table.geography]
         keys = {"from": source, "of": control.of, "importance": control.importance}
+        if name == "persons" and table.name in with_margins:
+            keys["importance"] = _PERSONS_IMPORTANCE
         draft.add(f"controls.{name}", keys | control.keys, control.about)
     made = (f"{name} ({c.table.name} by {LEVELS[c.table.level]})" for name, c in controls.items())
     draft.chosen.append(f"Controls: {', '.join(made)}.")

@@ -97,5 +97,5 @@ class Estimates:
         """Raise negative counts to 0, and take as much from the area's other noisy ones."""
         is_noisy = self.is_count & (self.variances > 0)
         noisy = np.where(is_noisy, table, 0)
-        factors = ratio(self.by_area(noisy).clip(0), self.by_area(noisy.clip(0)))
+        factors = ratio(self.by_area(noisy).round(6).clip(0), self.by_area(noisy.clip(0)))
         return np.where(is_noisy, noisy.clip(0) * factors, table)

@@ -25,14 +25,14 @@ def looseness(controls: Sequence[Control], units: Floats) -> list[Floats]:
 
     `units` are `record_units`. An exact or a free target has 0.
     """
-    highest = max((c.importance for c in controls if c.variances is not None), default=1)
+    usual = np.median([c.importance for c in controls if c.variances is not None] or [1])
     tables = []
     for control in controls:
         table = np.zeros(control.targets.shape)
         if control.variances is not None:
             table = control.variances / units[control.cells] ** 2
             table[(table < LEAST_ERROR**2) | np.isnan(control.targets)] = 0
-        tables.append(table * highest / control.importance)
+        tables.append(table * usual / control.importance)
     return tables
 
 

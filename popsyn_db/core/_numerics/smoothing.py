@@ -63,7 +63,7 @@ class Smoother:
             moves -= by_area * estimates.by_area(moves)
             if abs(moves - before).max() < _SETTLED:
                 break
-        return estimates.without_negatives(estimates.counts + moves)
+        return estimates.without_negatives(estimates.counts + moves.round(9))
 
     def doubt(self, noise: Floats) -> Floats:
         """Turn sampling errors of the counts into errors of the smoothed counts."""
