@@ -69,7 +69,8 @@ def _against_margins(name: str, project: Path, population: Path, seconds: float)
     copies = by_record["weight"].sum() if placed.shape[1] == 3 else by_record.size()
     copies = copies.unstack(fill_value=0)
     result = copies @ read("sample.csv", "SERIALNO").loc[copies.columns, given.columns]
-    is_outside = ((result - given).abs() > _Z_90 * errors).to_numpy()
+    misses = (result.reindex_like(given) - given).abs()
+    is_outside = ~(misses <= _Z_90 * errors.reindex_like(given)).to_numpy()
     return {
         "Method": name,
         "Block-group cells inside": f"{1 - is_outside.mean():.3%}",
