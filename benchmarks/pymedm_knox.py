@@ -15,8 +15,9 @@ _YEAR = 2019  # which pymedm only stores
 
 def main() -> None:
     folder, out = map(Path, sys.argv[1:])
+    # pymedm pairs the tracts' rows with their ids in rising order.
     tracts, groups, tract_errors, group_errors = (
-        pd.read_csv(folder / f"{name}.csv", dtype={"GEOID": str}, index_col="GEOID")
+        pd.read_csv(folder / f"{name}.csv", dtype={"GEOID": str}, index_col="GEOID").sort_index()
         for name in ("tract", "bg", "tract_se", "bg_se")
     )
     sample = pd.read_csv(folder / "sample.csv", dtype={"SERIALNO": str}, index_col="SERIALNO")
