@@ -56,17 +56,21 @@ join steps s on s.id = c.version_id
 group by control;
 
 -- name: margins
--- For each control with margins of error, its cells against them. A miss of half a record is inside
--- any margin, as whole records may come no nearer. The worst cell is the one furthest outside.
+-- For each control with margins of error, its cells against them. The whole numbers on either side
+-- of a given one are inside any margin. `room` adds up the margins, but no absurd one in full. The
+-- worst cell is the one furthest outside.
 with cells as materialized (
     select control, level, geography, category, given, result, margin,
-        greatest(abs(result - given) - greatest(margin, {least}) * (1 + 1e-9), 0) as beyond
+        case when {is_drawn} and result between floor(given) and ceil(given) then 0
+            else greatest(abs(result - given) - greatest(margin, {least}) * (1 + 1e-9), 0) end as beyond
     from {fit}
     where given is not null and control = any ({controls}::text[])
 ), sums as (
     select control, level, count(*) filter (where margin > 0) as cells,
         count(*) filter (where margin > 0 and beyond = 0) as inside,
-        sum(margin) as margins, sum(beyond) as excess
+        sum(least(margin, abs(given) + 20)) filter (where margin > 0) as room,
+        sum(beyond * (margin > 0)::integer) as excess,
+        coalesce(sum(beyond) filter (where margin is null or margin = 0), 0) as of_exact
     from cells
     group by 1, 2
     having bool_or(margin > 0)

@@ -56,7 +56,7 @@ def unreachable_cells(draft: Draft) -> Iterator[Finding]:
         "warning",
         "unreachable",
         "Places with no households have targets, which cannot be met. "
-        "If they count people in group quarters, control those under [group_quarters].",
+        "If they count people in group quarters, only the controls of [group_quarters] place any.",
         in_empty_places,
     )
     yield finding(

@@ -14,6 +14,7 @@ from popsyn_db._check import (
     nesting,
     plausibility,
     repopulating,
+    residents,
     sums,
     totals,
 )
@@ -43,6 +44,7 @@ _ON_TOTALS: tuple[Rule[Draft], ...] = (
     totals.missing_totals,
     totals.too_many_households,
     totals.scaled_marginals,
+    residents.residents_among_persons,
     categories.room_for_left_out_records,
     categories.gaps_and_overlaps,
 )

@@ -39,7 +39,8 @@ class WithinMargins:
     Attributes:
         cells: Those that have a margin.
         inside: Of those, the ones that are missed by no more than it.
-        excess: The misses beyond the margins, as a share of the given numbers and the margins.
+        excess: The misses beyond the margins, as a share of the given numbers and the margins,
+            plus the misses of exact cells, as a share of the given numbers.
         worst: The cell that is furthest outside, as in `ControlError`, with its margin.
     """
 
@@ -140,7 +141,7 @@ def control_errors(
     commonest = next((one for one in reasons_of(conn, views) if one in _IMPOSSIBLE), "fit")
     errors, against_margins = [], {}
     if estimated := [name for name, kind in kinds.items() if kind.has_margins]:
-        which = {"fit": views.fit, "controls": estimated, "least": 0.5 if is_drawn else NOTHING}
+        which = {"fit": views.fit, "controls": estimated, "is_drawn": is_drawn, "least": NOTHING}
         against_margins = {(r.control, r.level): r for r in execute(conn, "judge.margins", **which)}
     for (name, level), group in groupby(rows, key=lambda row: (row.control, row.level)):
         parts, causes = list(group), Counter[str]()
@@ -162,7 +163,7 @@ def control_errors(
         of_fractions = sum(part.of_fractions for part in parts) * (is_drawn and not is_sum)
         margins = None
         if row := against_margins.get((name, level)):
-            excess = rate(row.excess, size * share + row.margins)
+            excess = rate(row.excess, size * share + row.room) + rate(row.of_exact, size * share)
             margins = WithinMargins(row.cells, row.inside, excess, row)
         sizes = size * share, share < 1, error, is_exact, of_fractions
         errors.append(ControlError(name, *sizes, dict(causes), parts[0], level, margins))

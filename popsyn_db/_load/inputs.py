@@ -177,6 +177,7 @@ def _load(
     usage = Usage(
         is_zones=key.startswith("zones"),
         has_sums=any(one.sum and ids.key == f"marginals.{one.source}" for one in controls),
+        has_margins=isinstance(ids.spec, model.Marginals) and ids.spec.margins is not None,
         weights=_weights(source),
         names=foreign_names(specs, ids.key, ids.spec),
     )
@@ -232,8 +233,8 @@ def _sources(specs: Specs) -> Iterator[tuple[str, Source, _Ids]]:
                 own = {"id": spec.id, "given": spec.given, "": (key.partition(".")[2],)}
             yield key, spec, _Ids(key, spec, own)
             if isinstance(spec, model.Marginals):
-                if spec.margins and not spec.has_margins_beside:
-                    yield f"{key}.margins", spec.margins, _Ids(key, spec, own)
+                if margins := spec.margins_apart:
+                    yield f"{key}.margins", margins, _Ids(key, spec, own)
                 if crosswalk := spec.crosswalk:
                     own, at = {"from": crosswalk.source, "to": crosswalk.to}, f"{key}.crosswalk"
                     yield at, crosswalk, _Ids(at, model.Table(file=at), own)

@@ -10,7 +10,7 @@ from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._facts.marginals import ImpliedTotals, Marginal
 from popsyn_db._facts.region import Part
 from popsyn_db.core._arrays import Floats
-from popsyn_db.core._numerics.estimates import Estimates
+from popsyn_db.core._numerics.estimates import Estimates, disturbed
 from popsyn_db.core._numerics.ratios import ratio
 from popsyn_db.core._numerics.smoothing import Smoother
 
@@ -27,24 +27,26 @@ def redrawn(part: Part) -> Part:
     """The part with other marginals that its survey might have given. They are smoothed already."""
     rng = np.random.default_rng(int(fingerprint(part.region.settings.seed, part.of), 16))
     totals, variances = _zone_totals(part)
-    new_totals = totals + np.sqrt(variances) * rng.standard_normal(len(totals))
-    is_noisy = variances > 0
-    # An empty zone that cannot go below 0 must not add to the region.
-    factor = max(new_totals[is_noisy].sum(), 0) / max(new_totals[is_noisy].clip(0).sum(), 1e-300)
-    new_totals = np.where(is_noisy, (new_totals.clip(0) * factor).round(), totals)
+    errors = np.sqrt(variances)
+    new_totals = disturbed(totals, errors * rng.standard_normal(len(totals)), errors)
 
     numbers: dict[str, Floats] = {}
     for marginals in _by_level([m for m in part.marginals if m.variances is not None]):
-        estimates, level = _estimates(part, marginals), marginals[0].level
+        estimates = _estimates(part, marginals)
         counts, noise = estimates.counts.copy(), estimates.noise(rng)
+        errors = np.sqrt(estimates.mix_variances)
         if chosen := [m for m in marginals if m.is_smoothed]:
             cells = np.repeat([m.is_smoothed for m in marginals], _widths(marginals))
             smoother = Smoother(_estimates(part, chosen))
-            counts[:, cells], noise[:, cells] = smoother.smoothed(), smoother.doubt(noise[:, cells])
-        households = np.bincount(level.of_zone, new_totals)
+            doubt = smoother.doubt(noise[:, cells])
+            errors[:, cells] *= ratio(
+                *(np.linalg.norm(n, axis=0) for n in (doubt, noise[:, cells]))
+            )
+            counts[:, cells], noise[:, cells] = smoother.smoothed(), doubt
+        moved = np.where(estimates.is_count, disturbed(counts, noise, errors), counts + noise)
+        households = np.bincount(marginals[0].level.of_zone, new_totals)
         growth = np.where(estimates.totals > 0, ratio(households, estimates.totals), 1)[:, None]
-        moved = np.where(estimates.variances > 0, (counts + noise) * growth, counts)
-        numbers |= _split(marginals, estimates.without_negatives(moved))
+        numbers |= _split(marginals, np.where(estimates.variances > 0, moved * growth, counts))
         numbers |= dict(_adding_up(marginals, _split(marginals, counts * growth), numbers))
     for m in part.marginals:
         if _is_zones_total(part, m) and m.variances is not None:

@@ -27,7 +27,7 @@ def reconcile(part: Part) -> Targets:
     }
     sums |= {name: left.cell_sums for name, left in room.items()}
     cells = [
-        _scaled(m.given, sums[m.control.name]) if m.control.name in sums else m.given
+        _scaled_where_uncertain(m, sums[m.control.name]) if m.control.name in sums else m.given
         for m in marginals
     ]
     totals = np.nan_to_num(implied.at(zones.levels[0], False)).clip(0, MAX_HOUSEHOLDS)
@@ -42,6 +42,17 @@ def _nearest_sum(m: Marginal, implied: ImpliedTotals) -> Floats:
     """
     total, slack = implied.of(m), implied.slack_of(m)
     return np.clip(np.nan_to_num(m.given.sum(axis=1)), total - slack, total + slack)
+
+
+def _scaled_where_uncertain(m: Marginal, total: Floats) -> Floats:
+    """Scale the cells that have margins of error, if they can make up the gap; otherwise all."""
+    scaled = _scaled(m.given, total)
+    if m.variances is None:
+        return scaled
+    exact = np.where(m.variances > 0, 0, m.given)
+    rest = total - exact.sum(axis=1)
+    can_make_up = (rest >= 0) & ((m.given - exact).sum(axis=1) > 0)
+    return np.where(can_make_up[:, None], exact + _scaled(m.given - exact, rest), scaled)
 
 
 def _scaled(given: Floats, total: Floats) -> Floats:

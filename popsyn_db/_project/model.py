@@ -211,12 +211,19 @@ class Marginals(Table):
     @property
     def has_margins_beside(self) -> bool:
         """Whether the margins of error are further columns of this very table."""
-        margins = self.margins
-        if margins is None or not margins.is_given:
-            return margins is not None
-        return (margins.files, margins.table) == (self.files, self.table) and all(
-            getattr(margins, part) in (None, getattr(self, part)) for part in ("entry", "sheet")
-        )
+        return self.margins is not None and self.margins_apart is None
+
+    @property
+    def margins_apart(self) -> Source | None:
+        """Where the margins are, if in another file, or in another sheet or other rows of this."""
+        if (margins := self.margins) is None:
+            return None
+        if margins.is_given and (margins.files, margins.table) != (self.files, self.table):
+            return margins
+        own = {key: getattr(self, key) for key in Source.model_fields}
+        keys = own | margins.model_dump(include={*own}, exclude_defaults=True)
+        is_apart = margins.where or any(keys[part] != own[part] for part in ("entry", "sheet"))
+        return Source(**keys) if is_apart else None
 
     @field_validator("margins", mode="before")
     @classmethod

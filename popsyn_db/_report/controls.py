@@ -68,8 +68,13 @@ class Control:
 
     @cached_property
     def is_outside(self) -> NDArray[np.bool_]:
-        """For each cell, whether it has a margin, and is missed by more than that and a half."""
-        return self.has_margin & (self.misses > np.fmax(self.margin, 0.5) * (1 + 1e-9))
+        """For each cell, whether it has a margin, and is missed by more than that and rounding."""
+        is_rounded = (self.result % 1 == 0) & (self.misses < 1)
+        return (
+            self.has_margin
+            & (self.misses > np.fmax(self.margin, NOTHING) * (1 + 1e-9))
+            & ~is_rounded
+        )
 
     @property
     def cells(self) -> int:

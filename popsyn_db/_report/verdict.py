@@ -66,6 +66,11 @@ def _on_validation(run: Reported) -> list[str]:
 
 def _cautions(run: Reported) -> list[str]:
     cautions = []
+    if any(table.get("smooth") for table in run.version_row.project["marginals"].values()):
+        cautions.append(
+            "The marginals were smoothed, so the population is meant to differ from the given "
+            "numbers. Most of the error below is that difference."
+        )
     if warnings := sum(finding.severity == "warning" for finding in run.input_findings):
         cautions.append(f"The inputs raised {counted(warnings, 'warning')}, listed below.")
     if not run.version_row.is_drawn:

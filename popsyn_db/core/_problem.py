@@ -37,6 +37,7 @@ class Control:
             one row, for all of them together. NaN, or None, leaves the rounding to the draw.
         variances: Like `targets`: the square of each one's standard error, or 0 if it is exact.
             None if all are exact.
+        is_settled: The targets have given way already, so only the draw still minds the variances.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Control:
     is_sum: bool = False
     whole: Floats | None = None
     variances: Floats | None = None
+    is_settled: bool = False
 
     @property
     def by_zone(self) -> Floats:

@@ -127,8 +127,7 @@ def test_a_place_without_shares_is_reported(town):
     ).run()
     [warning] = town.warnings("crosswalk")
     assert (
-        "left out all or a part of 1 place" in warning
-        and "'g3' in row 4: 100% of counts up to 50" in warning
+        "left out all or a part of 1 place" in warning and "'g3' in row 4: 100%, or 50" in warning
     )
 
 
@@ -140,7 +139,7 @@ def test_a_place_that_is_covered_in_part_takes_a_decision(town):
     assert households(town) == [75, 150, 75] and town.warnings("crosswalk") == []
     town.configure(tables=TABLES + adding(BY_FILE, 'uncovered = "drop"')).run()
     assert households(town) == [75, 125, 60]
-    assert "'g2' in row 3: 20% of counts up to 200" in town.warnings("crosswalk")[0]
+    assert "'g2' in row 3: 20%, or 40" in town.warnings("crosswalk")[0]
 
 
 def test_a_share_for_a_zone_that_is_not_listed_is_left_out(town):
@@ -152,7 +151,7 @@ def test_a_share_for_a_zone_that_is_not_listed_is_left_out(town):
     ("files", "key", "said"),
     [
         ({"shares": SHARES + "\ng2,z3,0.5"}, BY_FILE, r"(?s)more than the whole.*'g2': 150%"),
-        ({"shares": SHARES + "\ng3,z3,1"}, BY_FILE, r"(?s)has no row for 1 place.*'g3'"),
+        ({"shares": SHARES + "\ng3,z3,0.01" * 100}, BY_FILE, r"(?s)has no row for 1 place.*'g3'"),
         (
             {"shares": SHARES.replace("0.25", "-0.25")},
             BY_FILE,
@@ -240,3 +239,10 @@ def test_maps_of_different_places_are_refused(mapped):
     )
     with pytest.raises(InputError, match=r"No shape of far\.geojson overlaps"):
         mapped.configure(tables=WITH_MAP + BY_SHAPES.replace("groups.gpkg", "far.geojson")).submit()
+
+
+def test_weights_of_another_place_are_refused(mapped):
+    write_shapes(mapped.folder / "homes.gpkg", shapely.points([100, 101], 0.5), homes=[1, 9])
+    weights = 'weights = { file = "homes.gpkg", column = "homes" }'
+    with pytest.raises(InputError, match=r"nothing of 'homes' in homes\.gpkg lies in the zones"):
+        mapped.configure(tables=WITH_MAP + adding(BY_SHAPES, weights)).submit()

@@ -89,3 +89,23 @@ def test_a_sample_of_persons_alone(town):
         ("f", 4),
         ("m", 6),
     ]
+
+
+def test_tables_that_count_a_dormitory_among_the_persons_are_named(town):
+    town.write(
+        residents="id,area,w\nr1,A,1",
+        zones="zone,area,tract\nz1,A,t\nz2,A,t",
+        marginals="zone,total,people,young,old,gq\nz1,100,200,50,450,300\nz2,100,200,50,155,5",
+    )
+    controls = """
+        total = { of = "households", total = "total" }
+        people = { of = "persons", total = "people" }
+        age = { of = "persons", categories = { young = "age < 18", old = "age >= 18" } }
+        gq = { of = "group_quarters", total = "gq" }
+    """
+    residents = '[group_quarters]\nfile = "residents.csv"\nid = "id"\narea = "area"\n'
+    town.configure(controls, tables=TABLES + residents).submit()
+    [warning] = [one for one in town.warnings("totals") if "residents' mix" in one]
+    assert warning.startswith("The marginals of age count") and warning.endswith(
+        "'z1': 300 residents"
+    )

@@ -296,3 +296,32 @@ def test_the_report_judges_by_the_margins(town):
     page = render(town.conn, read_reported(town.conn, finished_version(town.conn, "town")))
     assert "close fit</span> 100% of 80 cells are inside the 90% margins of error." in page
     assert "Inside margins" in page and "over 5% of the zone" not in page
+
+
+def test_scaling_spares_the_exact_cells(town):
+    town.write(marginals=COUNTS.replace(",500,", ",100,"))
+    town.write(margins=COUNTS.replace("1000,400,500,100", "0,0,10,10"))
+    town.configure(tables=TABLES + MARGINS).run()
+    assert results(town) == {"1": 400, "2": 300, "4": 300}
+
+
+def test_a_file_with_both_numbers_gives_no_estimate_as_a_margin(town):
+    both = "zone,total,size_1,size_1_se,size_2,size_4\nz1,1000,400,10,500,100"
+    town.write(marginals=COUNTS, margins=both)
+    town.configure(tables=TABLES + MARGINS.replace(" }", ', suffix = "_se" }')).run()
+    assert margins(town) == {"1": 10, "2": 0, "4": 0}
+
+
+def test_margins_in_other_rows_and_with_their_sign(town):
+    rows = "z1,1000,400,500,100,count\nz1,±0,±40,+/-50,± 10,margin"
+    town.write(marginals=f"zone,total,size_1,size_2,size_4,kind\n{rows}")
+    keys = "where = \"kind = 'count'\"\nmargins.where = \"kind = 'margin'\""
+    assert margins(town.configure(tables=TABLES + keys).run()) == {"1": 40, "2": 50, "4": 10}
+
+
+def test_a_wide_margin_hides_no_miss_of_exact_cells(town):
+    town.write(zones="zone,area,tract\nz1,A,t\nz2,A,t")
+    town.write(marginals="zone,total,a,b\nz1,1000,0,1000\nz2,1000,500,500")
+    town.write(margins="zone,total,a,b\nz1,0,0,0\nz2,0,999999,999999")
+    town.configure(TOTAL + OWNERS, tables=TABLES + MARGINS).run()
+    assert town.status["verdict"] == "poor"

@@ -60,10 +60,31 @@ def test_smoothed_counts_vary_less(town):
     assert 2 < spreads(town)[1] < 5
 
 
-def test_a_count_of_0_is_not_pushed_up_in_every_zone(town):
-    replicate(like_zones(town, 100, "0,10,10,8"), 4)
-    # Cutting at 0 would give each of the 400 zones 3.2. The area's sum has an error of 80.
-    assert town.value("select sum(given) from town_replicates.all_fit where category = '4'") < 400
+def test_small_counts_keep_their_means_and_take_nothing_from_a_large_one(town):
+    like_zones(town, 100, "0,10,10,8")
+    rows = ["z0,300,100,100,100", *(f"z{z},200,100,{100 - z % 2},{z % 2}" for z in range(1, 100))]
+    replicate(town.write(marginals="\n".join(["zone,total,size_1,size_2,size_4", *rows])), 3)
+    large = "from town_replicates.all_fit where category = '4'"
+    assert town.value(f"select avg(given) {large} and geography = 'z0'") == pytest.approx(
+        100, abs=15
+    )
+    # Cutting at 0 would give the others, which are 0 or 1, a mean of 3.4.
+    assert town.value(f"select avg(given) {large} and geography <> 'z0'") < 1.2
+
+
+def test_zones_of_a_household_or_two_keep_the_regions_total(town):
+    like_zones(town, 100, "0.1,0,0,0")
+    town.write(marginals="zone,total\n" + "".join(f"z{z},1.4\n" for z in range(100)))
+    town.configure(TOTAL, tables=TABLES + MARGINS).run()
+    assert town.status["verdict"] == "close"
+    assert replicate(town, 2).value(f"select count(*) from {ALL}") == pytest.approx(280, abs=6)
+
+
+def test_bounds_stay_where_the_samples_own_weights_put_them(town):
+    town.write(marginals="zone,total\nz1,60")
+    town.configure(TOTAL, "bounds = { min_factor = 1, max_factor = 2 }")
+    copies = replicate(town, 3).column(f"select count(*) from {ALL} group by replicate, sample_id")
+    assert (min(copies), max(copies)) == (10, 20)
 
 
 @pytest.mark.parametrize(("loaded", "deviation"), [(True, 0), (False, 0.016)])

@@ -3,7 +3,7 @@
 import pytest
 
 from popsyn_db import InputError
-from popsyn_db._starting.fetching.places import find_county, find_state
+from popsyn_db._starting.fetching.places import could_be_town, find_county, find_state
 
 NAMES = {
     "02110": "Juneau City and Borough",
@@ -82,3 +82,17 @@ def test_an_unknown_or_ambiguous_place_lists_the_near_ones(text, offered):
     with pytest.raises(InputError) as error:
         found(text)
     assert str(error.value).split("\n  - ")[1:] == offered
+
+
+@pytest.mark.parametrize(
+    ("text", "county", "expected"),
+    [
+        ("Houston, TX", "Houston County", True),
+        ("Houston Co., TX", "Houston County", False),
+        ("48225", "Houston County", False),
+        ("Orleans", "Orleans Parish", True),
+        ("Norfolk, VA", "Norfolk city", False),
+    ],
+)
+def test_a_bare_name_could_be_a_towns(text, county, expected):
+    assert could_be_town(text, county) is expected

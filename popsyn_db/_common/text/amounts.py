@@ -19,7 +19,7 @@ _FOOTNOTE = (
     r"|\((?:[a-z]{1,3}|[0-9])\)|\[(?:[a-z]{1,3}|(?i:note )?[0-9]{1,2})\])"
 )
 _AMOUNT = re.compile(
-    rf"""(?P<before>[-−+(\s]*)
+    rf"""(?P<either_way>±|\+/[-−])?(?P<before>[-−+(\s]*)
     (?:(?P<leading>{_CURRENCY_SIGNS}|(?:{_CURRENCY_NAMES})(?:(?<=\.)|(?=\s|[0-9]{{3}})))(?P<between>[-−(\s]*))?
     (?:(?P<digits>[.,]?[0-9]+(?:[.,][0-9]+|['’\s][0-9]{{3}})*)(?P<round>[.,][-–—]{{1,2}})?
         |(?P<nil>[-–—](?:\s*\?\?)?))
@@ -45,6 +45,7 @@ class Form(Flag):
     SHORT_BRACKETS = auto()  # (35): either of those, or a code
     ONE_IN_BRACKETS = auto()  # (1): any of those, or a footnote in place of a number
     LAST_MINUS = auto()  # 65-: negative, or an open range
+    MARGIN = auto()  # ±12
 
 
 IN_BRACKETS = Form.BRACKETS | Form.SHORT_BRACKETS | Form.ONE_IN_BRACKETS
@@ -74,6 +75,8 @@ def read_amount(cell: str, *, knows_decimal: bool = False) -> Amount | None:
     form = Form.MONEY if currency or part["round"] else Form.PERCENT if unit else Form.PLAIN
     if part["footnote"]:
         form |= Form.FOOTNOTE
+    if part["either_way"]:
+        form |= Form.MARGIN
     if part["nil"]:
         return Amount("0", form, currency) if currency else None
     signs = "".join(f"{part['before']}{part['between']}#{part['after']}{part['last']}".split())

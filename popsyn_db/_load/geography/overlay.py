@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._common.wording import first_few
 from popsyn_db._facts.tables import Loaded
 from popsyn_db._load.made_tables import load_rows
 from popsyn_db._project import model
@@ -48,6 +49,8 @@ def load_overlay(
         )
     # Degrees of longitude narrow towards the poles, but hardly within one place.
     shares = shapely.area(pieces) / shapely.area(places)[place]
+    notes: tuple[str, ...] = ()
+    place_ids, zone_ids = [*theirs.by_id], [*own.by_id]
     if weights := spec.weights:
         layer = weights.layer or (None if weights.file else zones.boundaries.layer)
         file = weights.file or zones.boundaries.file
@@ -59,15 +62,21 @@ def load_overlay(
             wholes = np.maximum(_weight_in(places, shapes, amounts), in_zones)
         else:  # the zones' own weights say nothing of what lies outside them
             wholes = in_zones / np.bincount(place, shares, len(places)).clip(1e-300)
-        # A place without any weight is shared by area.
+        if not in_pieces.any():
+            raise InputError(
+                f"{key}.weights: nothing of {weights.column!r} in {file} lies in the zones. Check "
+                "that it maps the same place, and names its coordinate system."
+            )
+        if bare := [repr(place_ids[one]) for one in np.unique(place[wholes[place] == 0])]:
+            named = first_few(bare, 5, count_rest=True)
+            notes = (f"{file} has no weight in these places, which are shared by area: {named}.",)
         shares = np.divide(in_pieces, wholes[place], out=shares, where=wholes[place] > 0)
-    place_ids, zone_ids = [*theirs.by_id], [*own.by_id]
     rows = sorted(
         (place_ids[p], zone_ids[z], round(share, 12))
         for p, z, share in zip(place.tolist(), zone.tolist(), shares.tolist(), strict=True)
     )
     loaded = load_rows(conn, "overlay", ("place", "zone", "share"), rows, ("place", "zone"))
-    return replace(loaded, label=f"The overlay of {spec.boundaries.file}")
+    return replace(loaded, label=f"the overlay of {spec.boundaries.file}", notes=notes)
 
 
 def _moved(shapes: _Shapes, crs: str | None, to: str | None, file: str) -> _Shapes:

@@ -11,7 +11,7 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Findings
 from popsyn_db._common.wording import counted, figure, percent
 from popsyn_db._facts.controls import CompiledControl
-from popsyn_db._facts.zones import Level, Zones
+from popsyn_db._facts.zones import Zones
 from popsyn_db._load.geography.overlay import AS_TABLE
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.marginals.tables import MarginalTable, Numbers, read_numbers, whole_column
@@ -49,14 +49,16 @@ def crosswalk_shares(
     if is_computed:
         geography = np.where(geography < 0, -1, level.of_zone[geography])
 
-    lacking = sorted({*np.array(sources)[(row < 0) & (geography >= 0) & (shares > _SLIVER)]})
+    names, source = np.unique(sources, return_inverse=True)
+    without_row = np.bincount(source, shares * ((row < 0) & (geography >= 0)))
+    lacking = names[(without_row > _SLIVER) & (names != "")].tolist()
     findings.add(
         "error",
         "ids",
         f"{table.file} has no row for {counted(len(lacking), 'place')} of which {file} gives a "
         f"part to a {level.name}. Add the rows, with 0 if nobody is there.",
         len(lacking),
-        map(repr, map(str, lacking)),
+        map(repr, lacking),
     )
     covered = np.bincount(row[row >= 0], shares[row >= 0], len(numbers.rows)).astype(np.float64)
     factors = _factors(covered, numbers, spec, (file, key), findings)
@@ -64,7 +66,6 @@ def crosswalk_shares(
     row, geography = row[is_placed], geography[is_placed]
     entries = shares[is_placed] * factors[row], (geography, row)
     matrix = sparse.csr_array(entries, (len(level.ids), len(numbers.rows)))
-    _report_lost(matrix, numbers, table, level, file, findings)
     without = [level.describe(one) for one in np.flatnonzero(np.diff(matrix.indptr) == 0)]
     findings.add(
         "warning",
@@ -187,26 +188,27 @@ def _factors(
     return np.where(is_sliver, 0, to_whole)
 
 
-def _report_lost(
+def report_lost(
     shares: sparse.csr_array,
     numbers: Numbers,
     table: MarginalTable,
-    level: Level,
-    file: str,
+    first: CompiledControl,
     findings: Findings,
 ) -> None:
-    """Warn of the rows with numbers of which the geographies do not get the whole."""
-    lost, sizes = 1 - shares.sum(axis=0), np.nan_to_num(abs(numbers.values)).max(axis=1, initial=0)
-    rows = np.flatnonzero((lost > 1e-9) & (sizes > 0))
+    """Warn of the rows of which the geographies do not get the whole, with what `first` loses."""
+    lost, values = 1 - shares.sum(axis=0), np.nan_to_num(numbers.values)
+    rows = np.flatnonzero((lost > 1e-9) & values.any(axis=1))
+    amounts = lost * values[:, : len(first.cells)].sum(axis=1)
     findings.add(
         "warning",
         "crosswalk",
-        f"{table.file}: left out all or a part of {counted(len(rows), 'place')}, which {file} "
-        f"gives to no {level.name}.",
+        f"{table.file}: left out all or a part of {counted(len(rows), 'place')}, which the "
+        f"crosswalk gives to no {first.level}. The control {first.name} loses "
+        f"{figure(amounts.sum())}.",
         len(rows),
         (
-            f"{numbers.rows[row][1]!r} in row {numbers.rows[row][0]}: {percent(lost[row])} of "
-            f"counts up to {figure(sizes[row])}"
-            for row in rows[np.argsort(-(lost * sizes)[rows], kind="stable")]
+            f"{numbers.rows[row][1]!r} in row {numbers.rows[row][0]}: {percent(lost[row])}, or "
+            f"{figure(amounts[row])}"
+            for row in rows[np.argsort(-amounts[rows], kind="stable")]
         ),
     )

@@ -164,8 +164,12 @@ class _Margins:
                 f"{[*pairs][place].header!r} is {values[row, place]:g}, which cannot be. Mend it, "
                 "or empty it if the number is exact."
             )
-        if len(np.unique(values)) > 2 and np.array_equal(values, estimates):
-            raise InputError(f"{self._key}: {margins.file} has the estimates. Name their margins.")
+        has_both = (values > 0) & (estimates > 0)
+        if has_both.sum() > 1 and (values == estimates)[has_both].all():
+            raise InputError(
+                f"{self._key}: {margins.file} has the estimates under their own headers. Name "
+                "the file of their margins or, if those are further columns, set `suffix`."
+            )
         is_empty = np.isnan(values) & ~np.isnan(estimates) & self._is_used[:, None]
         self._findings.add(
             "note",
@@ -192,7 +196,9 @@ class _Margins:
         }
         if table.long:
             return margins, alike
-        return margins, alike | margin_columns(self._columns, margins.columns, suffix)
+        # A file that marks some columns as margins may hold the estimates too.
+        marked = margin_columns(self._columns, margins.columns, suffix)
+        return margins, marked if marked or suffix else alike
 
     def _open(self) -> MarginalTable:
         """Open the margins as a table with the ids and the labels of the estimates."""

@@ -11,7 +11,7 @@ from popsyn_db._common.wording import figure
 from popsyn_db._facts.controls import CompiledControl
 from popsyn_db._facts.zones import Level, Zones
 from popsyn_db._load.inputs import Inputs
-from popsyn_db._load.marginals.crosswalks import refuse_proportions
+from popsyn_db._load.marginals.crosswalks import refuse_proportions, report_lost
 from popsyn_db._load.marginals.overrides import overrides_of, read_overridden
 from popsyn_db._load.marginals.placing import place_rows, shared_out
 from popsyn_db._load.marginals.tables import MarginalTable, Numbers, whole_column
@@ -108,6 +108,8 @@ def _by_control(
         place_rows(numbers, inputs, table, zones, findings),
     )
     values, given = shared_out(numbers.values, shares), {}
+    if table.spec.crosswalk and controls:
+        report_lost(shares, numbers, table, controls[0], findings)
     for control, span in spans(controls):
         given[control.name] = np.ascontiguousarray(values[:, span])
         if table.spec.crosswalk:

@@ -15,18 +15,19 @@ _BEYOND_ANY_TOTAL = 1e100
 
 
 def factors_of(
-    bounds: model.Bounds | None, weights: Floats
+    bounds: model.Bounds | None, weights: Floats, redrawn: Floats | float
 ) -> tuple[Iterable[float], Iterable[float]]:
     """Express all four bounds as the least and the greatest multiple of each record's weight.
 
     Records of one type must have the same multiples, so that the type can be bounded as a whole.
+    A replicate multiplies the weights by `redrawn`, and keeps the bounds where they were.
     """
     if bounds is None:
         return repeat(NO_FACTOR), repeat(NO_FACTOR)
     given = {key: np.inf if n is None else min(n, _BEYOND_ANY_TOTAL) for key, n in bounds}
     return (
-        np.maximum(given["min_factor"], given["min_weight"] / weights).tolist(),
-        np.minimum(given["max_factor"], given["max_weight"] / weights).tolist(),
+        (np.maximum(given["min_factor"], given["min_weight"] / weights) / redrawn).tolist(),
+        (np.minimum(given["max_factor"], given["max_weight"] / weights) / redrawn).tolist(),
     )
 
 

@@ -72,9 +72,9 @@ def collapse(region: Region, slices: Sequence[CountedSlice], factors: Floats | N
                 members.append((holders[is_member], held[is_member]))
             lists = _lists_of_profiles(one.records, holders >> 32, held)
             for key, records in _records_by_area(conn, one):
-                if factors is not None:
-                    records["weight"] *= factors[records["number"]]
-                least, most = factors_of(None if key[0] else bounds, records["weight"])
+                redrawn = 1.0 if factors is None else factors[records["number"]]
+                least, most = factors_of(None if key[0] else bounds, records["weight"], redrawn)
+                records["weight"] *= redrawn
                 own_lists = map(lists.__getitem__, (records["number"] - one.records.start).tolist())
                 records["type"] = [
                     found.setdefault(kind, len(found)) if kind[0] else _NO_TYPE

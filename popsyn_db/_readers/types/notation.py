@@ -63,6 +63,8 @@ class Notation:
             return ""
         if (amount := read_amount(cell, knows_decimal=self.knows_decimal)) is None:
             return None
+        if Form.MARGIN in amount.form and not self.usage.has_margins:
+            return None
         # In a sample, "2 b" and "40%" are more likely labels.
         is_of_geographies = self.is_counts or self.usage.is_zones
         if not is_of_geographies and amount.form & (Form.FOOTNOTE | Form.PERCENT):

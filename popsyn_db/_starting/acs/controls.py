@@ -167,16 +167,29 @@ def _allow_for_residents(
         control.importance, control.about = importance, f"{control.about} {note}"
 
 
+def _is_small_rest(control: Control) -> bool:
+    """Whether the control is everyone less those in households.
+
+    The two estimates err alike, so their margins would make that of the difference far too wide.
+    """
+    return control.of == "group_quarters" and bool(control.also_uses)
+
+
+def _source_of(control: Control) -> tuple[Any, ...]:
+    return control.table.files, control.table.geography, _is_small_rest(control)
+
+
 def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> None:
     """Add the controls to the draft, with marginals for each file that they use."""
     sources: dict[Any, str] = {}
     with_margins: list[str] = []
     for control in controls.values():
         table = control.table
-        if (table.files, table.geography) in sources:
+        if _source_of(control) in sources:
             continue
         level = None if table.level == zones.level else LEVELS[table.level]
-        name = sources[table.files, table.geography] = table.name + (f"_{level}" if level else "")
+        name = table.name + (f"_{level}" if level else "") + "_exact" * _is_small_rest(control)
+        sources[_source_of(control)] = name
         file, geoid = table.files[0], table.geography.geoid
         keys = source_keys(table.files) | {"level": level}
         if geoid not in file.headers.values():
@@ -187,13 +200,13 @@ def add_controls(controls: dict[str, Control], zones: Table, draft: Draft) -> No
             keys |= {"category": file.headers["VARIABLE"], "count": file.headers["ESTIMATE"]}
         together = [c.table for c in controls.values() if c.table.files == table.files]
         hint = ""
-        if margins := margins_of(together):
+        if margins := None if _is_small_rest(control) else margins_of(together):
             hint = "" if with_margins else _SMOOTH
             with_margins += [one.name for one in together]
         draft.add(f"marginals.{name}", keys | {"margins": margins}, hint=hint)
     for name, control in controls.items():
         table = control.table
-        source = sources[table.files, table.geography]
+        source = sources[_source_of(control)]
         keys = {"from": source, "of": control.of, "importance": control.importance}
         if name == "persons" and table.name in with_margins:
             keys["importance"] = _PERSONS_IMPORTANCE

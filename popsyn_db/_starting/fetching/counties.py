@@ -7,7 +7,13 @@ from popsyn_db._starting.acs.states import STATES
 from popsyn_db._starting.fetching import addresses
 from popsyn_db._starting.fetching.cache import Cache, Held
 from popsyn_db._starting.fetching.contents import read_rows
-from popsyn_db._starting.fetching.places import Place, find_by_code, find_county, find_state
+from popsyn_db._starting.fetching.places import (
+    Place,
+    could_be_town,
+    find_by_code,
+    find_county,
+    find_state,
+)
 from popsyn_db._starting.fetching.release import FIRST_YEAR, LATEST_YEAR
 from popsyn_db._starting.fetching.transfer import Unfetched
 
@@ -61,6 +67,11 @@ def find_places(texts: Sequence[str], cache: Cache) -> tuple[list[Place], Held |
     if file:
         names = _names_in(file)
         counties = [find_county(text, names) for text in others]
+        cache.warnings += [
+            f"{text!r} is taken as {county}. A town of that name may lie in another county."
+            for text, county in zip(others, counties, strict=True)
+            if could_be_town(text, names[county.code])
+        ]
     elif len(counties) < len(others):
         raise InputError(
             f"The server has no {cache.address_of(addresses.COUNTIES_OF_2020)}, nor another list "

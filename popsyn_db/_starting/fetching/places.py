@@ -84,6 +84,13 @@ def find_county(text: str, names: Mapping[str, str]) -> Place:
     )
 
 
+def could_be_town(text: str, county: str) -> bool:
+    """Whether the text found this county by its bare name, as "Houston" finds Houston County."""
+    kind, words = _plain(county).rpartition(" ")[2], _plain(text).split()
+    is_named = kind in words or (kind == "county" and "co" in words[:-1])
+    return not (_county_code(text) or kind == "city" or is_named)
+
+
 def _state(code: str) -> Place:
     return Place(code, STATES[code].name)
 

@@ -93,9 +93,17 @@ class Estimates:
             has_free, noise, (noise - shares * noise.sum(axis=1, keepdims=True)) * factors
         )
 
-    def without_negatives(self, table: Floats) -> Floats:
-        """Raise negative counts to 0, and take as much from the area's other noisy ones."""
-        is_noisy = self.is_count & (self.variances > 0)
-        noisy = np.where(is_noisy, table, 0)
-        factors = ratio(self.by_area(noisy).round(6).clip(0), self.by_area(noisy.clip(0)))
-        return np.where(is_noisy, noisy.clip(0) * factors, table)
+
+def disturbed(counts: Floats, noise: Floats, errors: Floats) -> Floats:
+    """Add normal noise with these standard errors to counts, without making any negative.
+
+    Each gets the same quantile of the gamma distribution with its mean and variance, which is
+    nearly normal for a large count. Cutting at 0 would raise every small count on average.
+    """
+    from scipy.special import gammaincinv, ndtr  # here, because it is slow to load
+
+    moved, is_drawn = counts.copy(), (counts > 0) & (errors > 0)
+    means, errors = counts[is_drawn], errors[is_drawn]
+    quantiles = ndtr((noise[is_drawn] / errors).clip(-6, 6))
+    moved[is_drawn] = gammaincinv((means / errors) ** 2, quantiles) * errors**2 / means
+    return moved

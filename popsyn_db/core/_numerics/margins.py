@@ -54,6 +54,7 @@ def settled(problem: Problem, weights: Floats) -> Problem:
                 control,
                 targets=np.where(is_moved, fitted, control.targets),
                 whole=None if is_moved.any() else control.whole,
+                is_settled=True,
             )
         controls.append(control)
     return replace(problem, controls=tuple(controls))

@@ -63,7 +63,14 @@ class Smoother:
             moves -= by_area * estimates.by_area(moves)
             if abs(moves - before).max() < _SETTLED:
                 break
-        return estimates.without_negatives(estimates.counts + moves.round(9))
+        # The last rounds may leave a count a little below 0. The area's others make up for that.
+        moved = estimates.counts + moves.round(9)
+        is_count = estimates.is_count & self._is_noisy
+        counts = np.where(is_count, moved, 0)
+        sums = estimates.by_area(counts).round(6).clip(0)
+        return np.where(
+            is_count, counts.clip(0) * ratio(sums, estimates.by_area(counts.clip(0))), moved
+        )
 
     def doubt(self, noise: Floats) -> Floats:
         """Turn sampling errors of the counts into errors of the smoothed counts."""

@@ -91,7 +91,9 @@ def test_tracts_take_their_group_quarters_from_their_own_table(bureau, fetch):
 
 def test_the_margins_are_wired_up_and_their_uses_are_hinted_at(bureau, fetch):
     done = fetch()
-    assert [table["margins"] for table in done.project["marginals"].values()] == [{"z": 1.645}] * 2
+    margins = {name: table.get("margins") for name, table in done.project["marginals"].items()}
+    assert margins.pop(done.project["controls"]["group_quarters"]["from"]) is None
+    assert [*margins.values()] == [{"z": 1.645}] * 2
     text = done.draft.text()
     assert text.count("# smooth = true") == 1
     taken_up = tomllib.loads(re.sub(r"(?m)^# (smooth|replicate_weights) =", r"\1 =", text))

@@ -44,7 +44,7 @@ def test_importance_counts_as_precision():
     assert owners(result)[1] == 500
 
 
-@pytest.mark.parametrize("variance", [1, 100, 1e6])
+@pytest.mark.parametrize("variance", [0.01, 1, 100, 1e6])
 def test_an_exact_target_does_not_give_way_to_an_estimate(variance):
     result = solve(with_variances(two_counts_of_owners(), survey=variance), "entropy")
     assert owners(result) == (pytest.approx(600, abs=0.01), 600)
@@ -107,3 +107,8 @@ def test_tiny_variances_change_nothing():
     problem = Problem.from_tables(1000, households={"survey": (OWNERS, [400])}, prior=[1, 2, 3, 4])
     exact, nearly = (solve(p, "entropy") for p in (problem, with_variances(problem, survey=1e-6)))
     assert (nearly.weights == exact.weights).all() and (nearly.copies == exact.copies).all()
+
+
+def test_a_method_that_fits_by_entropy_itself_does_not_give_way_twice():
+    problem = Problem.from_tables(1000, households={"survey": (OWNERS, [100])})
+    assert solve(with_variances(problem, survey=900), "least-squares").converged.all()

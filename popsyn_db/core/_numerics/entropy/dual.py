@@ -96,7 +96,10 @@ class Dual:
         self.group = np.empty(len(target), np.int64)
         self.group[self.target_of] = self.zone_group[:, None]
         zone_size = np.bincount(self.zone_group, totals) / np.bincount(self.zone_group)
-        self.ridge = np.concatenate([*map(np.ravel, variances), np.zeros(len(totals))])
+        unsettled = (
+            v.ravel() * (not c.is_settled) for v, c in zip(variances, controls, strict=True)
+        )
+        self.ridge = np.concatenate([*unsettled, np.zeros(len(totals))])
         # Beside the entropy of one household, a miss of one standard error then costs a half.
         self.ridge /= zone_size[self.group]
         self.is_boxed = ~self.is_free & ~self.is_total & (self.ridge == 0)

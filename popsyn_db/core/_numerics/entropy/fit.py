@@ -109,14 +109,25 @@ def _raise_prices(newton: "_Newton") -> None:
         if not doubtful.any():
             return
         kept = newton.multipliers, newton.converged.copy(), newton.softness.copy()
-        dual.price = np.where(dual.is_boxed & doubtful[dual.group], _RAISE, 1) * dual.price
-        newton.run(doubtful, hopeless=_RAISE * proven * error)
+        factors = _raises(dual, state)
+        dual.price = (
+            np.where(dual.is_boxed & doubtful[dual.group], factors[dual.group], 1) * dual.price
+        )
+        newton.run(doubtful, hopeless=factors * proven * error)
         state = newton.state(everyone)
         doubtful &= dual.by_group((abs(state.miss) > _MISSED) & dual.is_total) == 0
-        doubtful &= _error(dual, state) < _RAISE * _PROVEN * error
+        doubtful &= _error(dual, state) < factors * _PROVEN * error
         newton.multipliers = np.where(doubtful[dual.group], newton.multipliers, kept[0])
         newton.converged = np.where(doubtful, newton.converged, kept[1])
         newton.softness = np.where(doubtful, newton.softness, kept[2])
+
+
+def _raises(dual: Dual, state: State) -> Floats:
+    """For each group, the factor for its prices: enough to make any estimate give way instead."""
+    least_ridge, most_miss = np.full(dual.groups, np.inf), np.zeros(dual.groups)
+    np.minimum.at(least_ridge, dual.group, np.where(dual.ridge > 0, dual.ridge, np.inf))
+    np.maximum.at(most_miss, dual.group, abs(state.miss) * dual.is_boxed / dual.price)
+    return np.maximum(_RAISE, 10 * most_miss / least_ridge)
 
 
 def _error(dual: Dual, state: State) -> Floats:
