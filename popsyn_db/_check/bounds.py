@@ -17,14 +17,13 @@ def records_without_room(draft: Draft) -> Iterator[Finding]:
     crossed = [
         (int(area.records[at]), area.weights[at])
         for area in draft.bounds.values()
-        for at in np.flatnonzero(area.bounds.lower > area.bounds.upper)
+        for at in np.flatnonzero(area.bounds.lower > area.bounds.upper * (1 + MARGIN))
     ]
     conn, sample = draft.region.conn, draft.region.sample.table("households")
-    amount = "whole number of copies" if draft.region.settings.draw else "weight"
     yield Finding(
         "error",
         "bounds",
-        f"[bounds] leave some sample households no {amount} at all. "
+        "[bounds] leave some sample households no weight at all. "
         "Lower the minimum, or raise the maximum.",
         len(crossed),
         tuple(

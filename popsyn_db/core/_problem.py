@@ -83,14 +83,29 @@ def packed(controls: Iterable[Control]) -> tuple[Control, ...]:
 
 @dataclass(frozen=True)
 class Bounds:
-    """Limits on each type's or household's weight, summed over all zones. Whole, for a draw."""
+    """Limits on each type's or household's weight, summed over all zones.
+
+    Attributes:
+        of_copies: The limits on the copies, where those are wider than these rounded outwards.
+    """
 
     lower: Floats
     upper: Floats
+    of_copies: Bounds | None = None
+
+    @property
+    def whole(self) -> Bounds:
+        """The limits for a draw: copies may be the whole number on either side of a bound."""
+        return self.of_copies or Bounds(np.floor(self.lower + 1e-9), np.ceil(self.upper - 1e-9))
 
     def summed(self, starts: Ints) -> Bounds:
         """The bounds of groups, each of which runs from one start to the next."""
-        return Bounds(*(np.add.reduceat(v, starts[:-1]) for v in (self.lower, self.upper)))
+        lower, upper, fewest, most = (
+            np.add.reduceat(values, starts[:-1])
+            for bounds in (self, self.whole)
+            for values in (bounds.lower, bounds.upper)
+        )
+        return Bounds(lower, upper, Bounds(fewest, most))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,13 +12,10 @@ MARGIN = 2e-7
 
 
 def record_bounds(weights: Floats, least: Floats, most: Floats, is_drawn: bool) -> Bounds:
-    """Bound each household by multiples of its sample weight.
-
-    Copies are whole, so for a draw the bounds are the whole numbers within those.
-    """
+    """Bound each household's weight by multiples of its sample weight."""
     lower, upper = weights * least, weights * most
     if is_drawn:
-        return Bounds(np.ceil(lower - 1e-9), np.floor(upper + 1e-9))
+        return Bounds(lower, upper)
     margin = np.where(upper > lower * (1 + 3 * MARGIN), MARGIN, 0)
     return Bounds(lower * (1 + margin), upper * (1 - margin))
 
@@ -37,8 +34,8 @@ def scaled_within(weights: Floats, totals: Ints, bounds: Bounds) -> Floats:
 
 
 def bring_within(copies: Ints, weights: Floats, bounds: Bounds, rng: np.random.Generator) -> None:
-    """Move the copies within the bounds, in place, with few changes and the zones' totals kept."""
-    totals, lower, upper = copies.sum(axis=1), bounds.lower, bounds.upper
+    """Move the copies within the whole bounds, in place, with few changes and the totals kept."""
+    totals, lower, upper = copies.sum(axis=1), bounds.whole.lower, bounds.whole.upper
     for type_ in np.flatnonzero(copies.sum(axis=0) > upper):
         for _ in range(int(copies[:, type_].sum() - upper[type_])):
             surplus = np.where(copies[:, type_] > 0, copies[:, type_] - weights[:, type_], -np.inf)
@@ -70,13 +67,18 @@ def bring_within(copies: Ints, weights: Floats, bounds: Bounds, rng: np.random.G
 def expected_within(copies: Ints, starts: Ints, weights: Floats, bounds: Bounds) -> Floats:
     """Share each type's copies among its households by weight, as far as their bounds allow.
 
-    With whole bounds, rounding these down or up keeps within them.
+    Rounding these down or up keeps within the whole bounds.
     """
     type_of = np.repeat(np.arange(len(copies)), np.diff(starts))
+    of_types, whole = bounds.summed(starts), bounds.whole
+    # Copies beyond a type's bounds go to the room between each household's and its whole ones.
+    is_over, is_under = (copies > of_types.upper)[type_of], (copies < of_types.lower)[type_of]
+    lower = np.select([is_over, is_under], [bounds.upper, whole.lower], bounds.lower)
+    upper = np.select([is_over, is_under], [whole.upper, bounds.lower], bounds.upper)
     low, high = np.zeros(len(copies)), copies / np.minimum.reduceat(weights, starts[:-1])
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        shares = (middle[type_of] * weights).clip(bounds.lower, bounds.upper)
+        shares = (middle[type_of] * weights).clip(lower, upper)
         is_short = np.bincount(type_of, shares) < copies
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return (high[type_of] * weights).clip(bounds.lower, bounds.upper)
+    return (high[type_of] * weights).clip(lower, upper)

@@ -76,7 +76,7 @@ class _Zones:
         shares = weights.sum(axis=0) / weights.sum() + from_prior
         used = copies.sum(axis=0)
         bounds = problem.bounds or Bounds(np.zeros(len(used)), np.full(len(used), np.inf))
-        limits = bounds.upper - used, used - bounds.lower
+        limits = bounds.whole.upper - used, used - bounds.whole.lower
         self._swapper = Swapper(cells, shares / shares.sum(), limits, self._totals.max(), rng)
         firmness = np.ascontiguousarray(cells.firmness[cells.target_of])
         # A less important or less certain 0 stays open, at its cost, since it may have to give way.
