@@ -154,6 +154,21 @@ where p."Kept" and r._record between {first} and {last} and p._row between
     (select min(first_row) from {records} where _record between {first} and {last})
     and (select max(last_row) from {records} where _record between {first} and {last});
 
+-- name: residents_with_persons
+-- Each resident with the first person of its id, and the number of such persons.
+(
+    select h._row, {columns}, coalesce(p."Found", 0) as "Found"
+    from (select *, {on} as "Id" from {residents} r) h
+    left join (
+        select distinct on ("Id") *, count(*) over (partition by "Id") as "Found"
+        from (select *, {id} as "Id" from {persons} r) r
+        order by "Id", _row
+    ) p on p."Id" = h."Id"
+)
+
+-- name: residents_not_alone
+select _row as line, "Found" as persons from {residents} r where "Kept" and "Found" <> 1 order by 1;
+
 -- name: add_residents
 -- A resident with no row among the persons gets one, with the columns that both tables have.
 insert into {table} ({columns})

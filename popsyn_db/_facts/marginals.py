@@ -44,25 +44,53 @@ class Marginal:
         return bool(self.control.source) and (self.covers_all or is_stated)
 
 
-class ImpliedTotals:
-    """Each geography's total: the sum of its parts', or else its most trusted control's."""
+def _distrust(m: Marginal) -> tuple[float, ...]:
+    """Order the sources of a total. Households are always met, so their own total is first."""
+    by_form, by_importance = (not m.control.is_total, not m.covers_all), -m.control.spec.importance
+    return (by_importance, *by_form) if m.control.is_of_members else (*by_form, by_importance)
 
-    def __init__(self, zones: Zones, marginals: list[Marginal]) -> None:
+
+class ImpliedTotals:
+    """Each geography's total: the sum of its parts', or else its most trusted control's.
+
+    A parent's control of persons decides if it is more important than its parts' controls. The
+    parts' totals are then scaled to it, unless `scales_parts` is false.
+    """
+
+    def __init__(self, zones: Zones, marginals: list[Marginal], scales_parts: bool = True) -> None:
         self._zones = zones
-        self._sources = sorted(
-            (m for m in marginals if m.implies_total),
-            key=lambda m: (not m.control.is_total, not m.covers_all, -m.control.spec.importance),
-        )
+        self._sources = sorted((m for m in marginals if m.implies_total), key=_distrust)
         self._totals: dict[tuple[str, bool], Floats] = {}
         self._from_below: dict[tuple[str, bool], Floats] = {}
         finest_first = sorted(zones.levels, key=lambda level: -len(level.ids))
         for of_members in (False, True):
             for number, level in enumerate(finest_first):
-                totals = self._summed(finest_first[:number], level, of_members)
+                finer = finest_first[:number]
+                summed = self._summed(finer, level, of_members)
+                totals = summed.copy()
+                for source in self._overruling(finer, level) if of_members else ():
+                    totals[~np.isnan(source.totals)] = np.nan
                 self._from_below[level.name, of_members] = totals
                 for source in self.sources(level, of_members):
                     totals = np.where(np.isnan(totals), source.totals, totals)
                 self._totals[level.name, of_members] = totals
+                if of_members and scales_parts:
+                    factors = np.divide(totals, summed, np.ones(len(totals)), where=summed > 0)
+                    self._scale_persons(finer, level, factors)
+
+    def _overruling(self, finer: list[Level], level: Level) -> list[Marginal]:
+        """The level's sources of persons that are more important than all those inside it."""
+        inside = [part for part in finer if part.parents_in(level) is not None]
+        best = max(
+            (m.control.spec.importance for part in inside for m in self.sources(part, True)),
+            default=0,
+        )
+        return [m for m in self.sources(level, True) if m.control.spec.importance > best]
+
+    def _scale_persons(self, finer: list[Level], level: Level, factors: Floats) -> None:
+        for part in finer:
+            if (parent := part.parents_in(level)) is not None:
+                self._totals[part.name, True] = self.at(part, True) * factors[parent]
 
     def at(self, level: Level, of_members: bool) -> Floats:
         """For each geography, its households or their persons. NaN where nothing gives them."""
@@ -90,7 +118,7 @@ class ImpliedTotals:
         tables = [
             replace(m, given=m.cell_variances + 0 * m.given, stated=None) for m in self._sources
         ]
-        return ImpliedTotals(self._zones, tables)
+        return ImpliedTotals(self._zones, tables, scales_parts=False)
 
     def is_from_below(self, marginal: Marginal, geography: int) -> bool:
         """Whether the geography's total is the sum of finer geographies' totals."""

@@ -90,8 +90,9 @@ def load_inputs(crew: Crew, specs: Specs, settings: Settings, findings: Findings
     with tracking("Loading the files", sum(sizes.values())) as progress:
         # The sample's files need the marginals' labels. They are the large ones, and go together.
         small = [one for one in listed if not isinstance(one[1], model.Records)]
+        large = [one for one in listed if isinstance(one[1], model.Records)]
         found = [load(*one, crew.conn) for one in small]
-        found += crew.do([partial(load, *one) for one in listed[len(small) :]])
+        found += crew.do([partial(load, *one) for one in large])
     findings.extend(finding for own in found for finding in own.as_found())
     with findings.catching("files"):
         _refuse_torn(crew.conn, [(s.table, tables[k]) for k, s, _ in listed if s.table])
@@ -231,7 +232,11 @@ def _sources(specs: Specs) -> Iterator[tuple[str, Source, _Ids]]:
                 # Categories are matched as they are written. The table's name, and no key within
                 # it, names the column of its own variable.
                 own = {"id": spec.id, "given": spec.given, "": (key.partition(".")[2],)}
-            yield key, spec, _Ids(key, spec, own)
+            persons = spec.persons if isinstance(spec, model.GroupQuarters) else None
+            yield key, spec, _Ids(key, spec, own | ({"persons.on": persons.on} if persons else {}))
+            if persons:
+                at = f"{key}.persons"
+                yield at, persons, _Ids(at, model.Records(file=at), {"id": persons.id})
             if isinstance(spec, model.Marginals):
                 if margins := spec.margins_apart:
                     yield f"{key}.margins", margins, _Ids(key, spec, own)

@@ -31,10 +31,11 @@ from popsyn_db._load.marginals.dashes import read_given
 from popsyn_db._load.marginals.margins import read_variances
 from popsyn_db._load.marginals.proportions import as_counts
 from popsyn_db._load.marginals.read import read_marginals, read_stated_totals
+from popsyn_db._load.marginals.scaling_zones import scaled_to_parents
 from popsyn_db._load.marginals.stated_totals import with_stated_totals
 from popsyn_db._load.method import choose_method
 from popsyn_db._load.odd_values.in_controls import check_controls
-from popsyn_db._load.sample.bounds import bounds_by_area
+from popsyn_db._load.sample.bounds import bounds_by_area, split_by_bounds
 from popsyn_db._load.sample.counting import count_sample
 from popsyn_db._load.sample.prepare import prepare_sample
 from popsyn_db._load.sample.replicate_weights import weight_factors
@@ -129,14 +130,25 @@ def load_parts(inputs: Inputs, region: Region, findings: Findings) -> Iterator[P
     with stage("count the sample"):
         slices = count_sample(inputs.crew, region.sample, region.controls)
     with stage("collapse to types"):
-        collapsed = collapse(region, slices, weight_factors(inputs, region.sample))
+        redrawn = weight_factors(inputs, region.sample)
+        collapsed = collapse(region, slices, redrawn)
         drop_tables(region.conn, [name for one in slices for name in (one.profiles, one.areas)])
-        kinds = (False, True) if region.has_group_quarters else (False,)
-        types = [collapsed.types_of(residents=residents) for residents in kinds]
-        del collapsed  # which is as large again
-    yield _load_part(inputs, region, types[0], region.placed, findings)
-    for of_residents in types[1:]:
-        yield _load_part(inputs, region, of_residents, "group_quarters", findings)
+        types = collapsed.types_of(residents=False)
+    part = _load_part(inputs, region, types, region.placed, findings)
+    if bounds := region.settings.bounds:  # which may depend on the part's totals
+        collapsed = split_by_bounds(collapsed, bounds, part, redrawn)
+        types = collapsed.types_of(residents=False)
+        part = replace(
+            part,
+            types=types,
+            sample_mix=SampleMix(region.zones, types, part.areas),
+            bounds=bounds_by_area(types, region.settings.draw),
+        )
+    residents = collapsed.types_of(residents=True) if region.has_group_quarters else None
+    del collapsed  # which is as large again
+    yield part
+    if residents:
+        yield _load_part(inputs, region, residents, "group_quarters", findings)
 
 
 def _load_part(inputs: Inputs, region: Region, types: Types, of: Of, findings: Findings) -> Part:
@@ -165,6 +177,4 @@ def _load_part(inputs: Inputs, region: Region, types: Types, of: Of, findings: F
     stated = {name: total for name, total in region.stated_totals.items() if name in unchanged}
     marginals = with_stated_totals(counts, stated, types, findings)
     refuse_totals_among_categories(inputs.specs, marginals, types, findings)
-    has_bounds = settings.bounds is not None and not residents
-    bounds = bounds_by_area(types, settings.draw) if has_bounds else None
-    return Part(region, of, types, areas, sample_mix, marginals, bounds)
+    return scaled_to_parents(Part(region, of, types, areas, sample_mix, marginals, None), findings)

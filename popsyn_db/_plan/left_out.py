@@ -5,8 +5,6 @@ children under a control of jobs. But a record with no answer belongs to one of 
 and a gap that rounding made belongs to nobody.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from popsyn_db._facts.draft import Room
@@ -26,27 +24,6 @@ _OVERSHOOT = 0.1
 _FEW = 0.03
 # The multiples to which statistical offices round.
 _STEPS = (10, 5, 3)
-
-
-def fallback_sources_of_totals(part: Part) -> list[Marginal]:
-    """Where no control counts every record, the controls that lack only a few empty values.
-
-    The zones' totals are then the sums of those controls. Persons need no total, so their sums
-    stand as given, and the persons without a value come on top.
-    """
-    level, marginals, sources = part.region.zones.levels[0], part.marginals, []
-    for of_members in (False, True):
-        own = [m for m in marginals if m.level is level and m.control.is_of_members == of_members]
-        if any(m.implies_total for m in own):
-            continue
-        for m in sorted(own, key=lambda m: -m.control.spec.importance):
-            if not m.leaves_out_only_empty:
-                continue
-            empty = part.sample_mix.left_out(m.control, level, np.nan_to_num(m.given.sum(axis=1)))
-            if empty.mean() <= _NEAR:
-                given = m.given / (1 - empty[:, None]).clip(_NEAR) if of_members else m.given
-                sources.append(replace(m, covers_all=True, given=given))
-    return sources
 
 
 def find_room(part: Part, implied: ImpliedTotals) -> dict[str, Room]:

@@ -7,8 +7,9 @@ import numpy as np
 from popsyn_db._facts.draft import MAX_HOUSEHOLDS, SAME_TOTAL, Targets
 from popsyn_db._facts.marginals import ImpliedTotals, Marginal
 from popsyn_db._facts.region import Part
+from popsyn_db._facts.zone_totals import implied_totals
 from popsyn_db._plan.estimates import smoothed
-from popsyn_db._plan.left_out import fallback_sources_of_totals, find_room
+from popsyn_db._plan.left_out import find_room
 from popsyn_db.core._arrays import Floats
 
 
@@ -16,8 +17,7 @@ def reconcile(part: Part) -> Targets:
     """Scale each control that counts every record to its total. Nothing is rounded."""
     zones, marginals = part.region.zones, smoothed(part)
     as_given, part = part.marginals, replace(part, marginals=marginals)
-    # The totals come from the controls that count every record or, without any, nearly every.
-    implied = ImpliedTotals(zones, [*marginals, *fallback_sources_of_totals(part)])
+    implied = implied_totals(part)
     # A control that leaves a few records out may be scaled to a little less than its total.
     room = find_room(part, implied)
     sums = {

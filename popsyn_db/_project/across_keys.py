@@ -43,6 +43,10 @@ def across_keys(document: Toml) -> Iterator[Mistake]:
         for name, control in _tables(document, table):
             for key, message in (*_form(control), *_references(control, document)):
                 yield (table, name, *key), message
+            if control.get("scales_zones") and (
+                table != "controls" or _of_zones(control, document)
+            ):
+                yield (table, name, "scales_zones"), "goes only with a control of a parent level"
     judged = [*controls, *_table(document, "validation")]
     for name in _table(_table(document, "accept"), "controls").keys() - set(judged):
         mend = nearest(name, judged, "There are")
@@ -80,6 +84,12 @@ def _references(control: Toml, document: Toml) -> Iterator[Mistake]:
         yield ("from",), f"is missing. Name one of the marginals tables: {', '.join(names)}"
     elif isinstance(source, str) and names and source not in names:
         yield ("from",), f"there is no [marginals.{source}]. {nearest(source, names, 'There are')}"
+
+
+def _of_zones(control: Toml, document: Toml) -> bool:
+    """Whether the control's marginals are at the level of the zones."""
+    source = control.get("from") or next(iter(whole_marginals(document)), "")
+    return bool(_table(_table(document, "marginals"), str(source)).get("level", "zone") == "zone")
 
 
 def whole_marginals(document: Toml) -> list[str]:
@@ -205,7 +215,7 @@ def _sample_tables(document: Toml) -> Iterator[Mistake]:
     if not _has_own_rows(residents):
         if "where" not in residents:
             yield ("group_quarters",), "needs a `file`, or a `where` that picks rows of households"
-        for key in residents.keys() & {"id", "area", "columns", "totals"}:
+        for key in residents.keys() & {"id", "area", "columns", "totals", "persons"}:
             yield ("group_quarters", key), "goes only with `file`. Those of [households] apply"
     if all(control.get("of") != "group_quarters" for _, control in _tables(document, "controls")):
         yield ("group_quarters",), 'needs a control with of = "group_quarters" for its totals'

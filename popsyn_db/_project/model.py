@@ -87,21 +87,22 @@ class Persons(SampleTable):
     member: Text | None = None
 
 
+class Lookup(Source):
+    """A table whose columns are added to another's rows, from the row whose `id` is their `on`."""
+
+    id: Columns
+    on: Columns
+
+
 class GroupQuarters(Records):
     """A row for each resident: in its own table, or the households' rows that `where` picks."""
 
     id: OptionalColumns = ()
+    persons: Lookup | None = None  # for a table of its own, a second one with each one's person
 
     @property
     def may_be_absent(self) -> bool:
         return True
-
-
-class Lookup(Source):
-    """A table whose columns are added to each zone, from the row whose `id` is the zone's `on`."""
-
-    id: Columns
-    on: Columns
 
 
 class Boundaries(BaseModel):
@@ -283,6 +284,7 @@ class Control(BaseModel):
     categories: Annotated[dict[Text, Category], Field(min_length=1)] | None = None
     by: OptionalColumns = ()  # several for a cross-table
     prefix: StrictStr | None = None
+    scales_zones: bool = Field(default=False, strict=True)  # a parent's total decides its zones'
 
 
 class Bounds(BaseModel):
@@ -294,6 +296,8 @@ class Bounds(BaseModel):
     max_factor: Limit | None = None
     min_weight: Limit = 0.0
     max_weight: Limit | None = None
+    # What the factors multiply: the sample weight, that weight scaled to its area's total, or each.
+    relative_to: Literal["sample", "total", "both"] = "sample"
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

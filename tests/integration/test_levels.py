@@ -67,7 +67,37 @@ def test_households_of_one_type_each_keep_their_own_bounds(town):
         marginals="zone,total\nz1,26",
     )
     town.configure(TOTAL, top="[bounds]\nmax_factor = 2").run()
-    assert town.copies() == {"a": 2, "b": 2, "c": 2, "d": 20}
+    copies = town.copies()  # the bounds are 2.8, 2.8, 2.8 and 20
+    assert copies["d"] in (18, 19) and {copies[one] for one in "abc"} <= {2, 3}
+
+
+def test_copies_may_be_the_whole_number_beyond_a_bound_but_weights_may_not(town):
+    town.write(
+        households="id,area,w,np\na,A,0.25,1\nb,A,0.25,1\nc,A,2,1\nd,A,50,2",
+        persons="id\na\nb\nc\nd",
+        marginals="zone,total,size_1,size_2\nz1,20,9,11",
+    )
+    town.configure(top="[bounds]\nmax_factor = 2").run()
+    assert town.copies() == {"a": 1, "b": 1, "c": 4, "d": 14}
+    weights = dict(town.rows("select sample_id, weight from town.weights"))
+    assert weights == pytest.approx({"a": 0.5, "b": 0.5, "c": 4, "d": 15}, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("relative_to", "expected"),
+    # Scaled to their totals, the weights of 10 are 20 in A and 0.4 in B, where 2 × 0.4 counts as 1.
+    [("total", {"a1": 40, "b1": 1}), ("both", {"a1": 20, "b1": 1})],
+)
+def test_factors_can_be_relative_to_each_areas_total(town, relative_to, expected):
+    ids = [f"{area}{n}" for area in "ab" for n in range(1, 6)]
+    town.write(
+        households="id,area,w,np\n" + "".join(f"{i},{i[0]},10,{min(int(i[1]), 2)}\n" for i in ids),
+        persons="id\n" + "\n".join(ids),
+        zones="zone,area,tract\nz1,a,t\nz2,b,t",
+        marginals="zone,total,size_1,size_2\nz1,100,90,10\nz2,2,2,0",
+    )
+    town.configure(top=f'bounds = {{ max_factor = 2, relative_to = "{relative_to}" }}').run()
+    assert {one: town.copies()[one] for one in expected} == expected
 
 
 @pytest.mark.parametrize(
@@ -75,7 +105,7 @@ def test_households_of_one_type_each_keep_their_own_bounds(town):
     [
         ("max_weight = 2", "area 'A' has 10 households; they allow at most 8"),
         ("min_factor = 0.5", "they allow at least 20"),
-        ("min_weight = 2.2\nmax_weight = 2.8", "household 'h1', of weight 10"),
+        ("min_weight = 2.2\nmax_factor = 0.2", "household 'h1', of weight 10"),
     ],
 )
 def test_bounds_that_cannot_hold_are_refused(town, bounds, named):

@@ -16,6 +16,7 @@ from popsyn_db._load.rows.extra_rows import without_lines
 from popsyn_db._load.rows.ids import id_sql
 from popsyn_db._load.rows.pivots import filled_down
 from popsyn_db._load.rows.records import Records, as_loaded, derived, number_column
+from popsyn_db._load.sample.residents_persons import check_one_person_each, with_persons
 from popsyn_db._project import model
 from popsyn_db._project.expressions.compiler import compile_expression
 from popsyn_db._store.queries import Connection, query
@@ -104,10 +105,15 @@ def households_of(
     if not residents or not residents.is_given:
         return records
     key = "group_quarters"
-    others = derived(residents, as_loaded(inputs.tables[key]), key)
+    others = as_loaded(inputs.tables[key])
+    if residents.persons:
+        others = with_persons(others, as_loaded(inputs.tables[f"{key}.persons"]), residents.persons)
+    others = derived(residents, others, key)
     others = without_lines(others, [-line for line in without])
     if linked:
         check_table(conn, residents, inputs.tables[key], others, key, findings)
+        if residents.persons:
+            check_one_person_each(conn, others, residents.persons, findings)
     weight = _weight(conn, residents, others, key, findings)
     return _stacked(records, _keyed(residents, others, key, weight, sql.Literal(True), "false"))
 

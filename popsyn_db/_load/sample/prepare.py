@@ -26,7 +26,7 @@ from popsyn_db._store.crew import drop_tables, scratch_name
 from popsyn_db._store.queries import Connection, comment_on, execute, scalar, table
 
 # Raise this when the same tables and keys would give another sample.
-_RULES_VERSION = 3
+_RULES_VERSION = 4
 _SECONDS_A_ROW = 2e-6  # that matching takes, roughly
 _OWN_COMMENTS = {
     "households": {
@@ -53,7 +53,7 @@ def prepare_sample(conn: Connection, inputs: Inputs, findings: Findings) -> Samp
     key = fingerprint(
         _RULES_VERSION,
         {key: spec.model_dump(exclude_defaults=True) for key, spec in specs.items() if spec},
-        [inputs.tables[key].fingerprint for key in specs if key in inputs.tables],
+        [t.fingerprint for key, t in inputs.tables.items() if key.partition(".")[0] in specs],
     )
     if scalar(conn, "sample.find", fingerprint=key) is None:
         _create(conn, inputs, key)

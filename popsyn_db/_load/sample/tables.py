@@ -5,6 +5,7 @@ from functools import partial
 
 from psycopg import sql
 
+from popsyn_db._common.columns import Column
 from popsyn_db._load.rows.records import Records, column_list
 from popsyn_db._load.sample.candidates import Members
 from popsyn_db._store.crew import Crew, Maker
@@ -64,13 +65,21 @@ def _slice(
             **place,
         )
         if numbered.has_residents:
-            own = {(column.name, column.type) for column in households.columns}
-            both = ["_record", "_member", *(c.name for c in columns if (c.name, c.type) in own)]
+            own = {column.name: column for column in households.columns}
+            both = ["_record", "_member", *(c.name for c in columns if _holds(c, own.get(c.name)))]
             names = sql.SQL(", ").join(map(sql.Identifier, both))
             create += query("sample.add_residents", table=made, heads=heads, columns=names)
     if len(numbered.slices) > 1:
         create += query("sample.bound_slice", table=made, **place)
     return create + query("sample.add_key", table=made, key=_KEYS[of])
+
+
+def _holds(column: Column, other: Column | None) -> bool:
+    """Whether a column can take the other's values without loss."""
+    if other is None:
+        return False
+    is_wider = column.type == "text" or (column.type == "double precision" and other.is_number)
+    return is_wider or column.type == other.type
 
 
 def join_slices(

@@ -1,4 +1,4 @@
-"""Collapsing the counted sample into types: households with the same profiles and bounds.
+"""Collapsing the counted sample into types: households with the same profiles.
 
 Profiles and types are numbered by their content, so the order of the input changes nothing.
 """
@@ -15,8 +15,7 @@ from scipy import sparse
 from popsyn_db._common.progress import tracking
 from popsyn_db._facts.profiles import Profiles, cells_matrix, list_matrix
 from popsyn_db._facts.region import Region
-from popsyn_db._facts.types import TypedRecords, TypeList, Types
-from popsyn_db._load.sample.bounds import factors_of
+from popsyn_db._facts.types import NO_FACTOR, TypedRecords, TypeList, Types
 from popsyn_db._load.sample.counting import CountedSlice
 from popsyn_db._store.binary_arrays import binary_rows
 from popsyn_db._store.queries import Connection, table
@@ -57,11 +56,11 @@ class Collapsed:
 
 def collapse(region: Region, slices: Sequence[CountedSlice], factors: Floats | None) -> Collapsed:
     """Join the counted slices. `factors` multiply the weights, by the records' numbers."""
-    conn, bounds = region.conn, region.settings.bounds
+    conn = region.conn
     is_sum = [control.amount is not None for control in region.controls for _ in control.cells]
     with tracking("Collapsing the sample to types", len(slices) + 1) as progress:
         profiles, numbers = _number_profiles(conn, slices, is_sum)
-        found: dict[tuple[bytes, float, float], int] = {}  # types, numbered as they were met
+        found: dict[bytes, int] = {}  # types, numbered as they were met
         pieces: dict[tuple[bool, str], list[NDArray[np.void]]] = {}
         members = []
         for one, own in zip(slices, numbers, strict=True):
@@ -72,13 +71,11 @@ def collapse(region: Region, slices: Sequence[CountedSlice], factors: Floats | N
                 members.append((holders[is_member], held[is_member]))
             lists = _lists_of_profiles(one.records, holders >> 32, held)
             for key, records in _records_by_area(conn, one):
-                redrawn = 1.0 if factors is None else factors[records["number"]]
-                least, most = factors_of(None if key[0] else bounds, records["weight"], redrawn)
-                records["weight"] *= redrawn
+                if factors is not None:
+                    records["weight"] *= factors[records["number"]]
                 own_lists = map(lists.__getitem__, (records["number"] - one.records.start).tolist())
                 records["type"] = [
-                    found.setdefault(kind, len(found)) if kind[0] else _NO_TYPE
-                    for kind in zip(own_lists, least, most, strict=False)
+                    found.setdefault(kind, len(found)) if kind else _NO_TYPE for kind in own_lists
                 ]
                 if len(typed := records[records["type"] != _NO_TYPE]):
                     pieces.setdefault(key, []).append(typed)
@@ -136,13 +133,13 @@ def _records_by_area(
         yield (row.is_resident, row.area), records
 
 
-def _as_list(kinds: list[tuple[bytes, float, float]], members: list[tuple[Ints, Ints]]) -> TypeList:
+def _as_list(kinds: list[bytes], members: list[tuple[Ints, Ints]]) -> TypeList:
     holders, held = np.hstack([np.zeros((2, 0), np.int64), *members])
     order = np.argsort(holders)
     return TypeList(
-        starts=np.cumsum([0, *(len(kind[0]) // 4 for kind in kinds)]),
-        profiles=np.frombuffer(b"".join(kind[0] for kind in kinds), ">i4").astype(np.int32),
-        factors=np.array([kind[1:] for kind in kinds], np.float64).reshape(-1, 2),
+        starts=np.cumsum([0, *(len(kind) // 4 for kind in kinds)]),
+        profiles=np.frombuffer(b"".join(kinds), ">i4").astype(np.int32),
+        factors=np.full((len(kinds), 2), NO_FACTOR),
         member_records=holders[order] >> 32,
         member_profiles=held[order],
     )
