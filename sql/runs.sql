@@ -74,6 +74,9 @@ from popsyn.versions v
 join popsyn.runs r on r.id = v.run_id
 where v.id = {version};
 
+-- name: zone_totals
+select zone, households from {zones} where not group_quarters;
+
 -- name: finished_version
 -- The one of that number; else the published one or, without any, the newest.
 select version_id as id, version as number, state

@@ -32,6 +32,8 @@ class Base:
     last_person: int
     tables: tuple[str, ...]  # the keys of its controls and validation tables, as controls.size
     built_on: str | None  # its own base as RUN@N, if it is a step too
+    marginals: frozenset[str]  # a hash of each source of zones' numbers that its households meet
+    zone_totals: dict[str, int]  # the households by zone, before any step
 
 
 @dataclass(frozen=True, kw_only=True)

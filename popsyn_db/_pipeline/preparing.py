@@ -6,6 +6,7 @@ from popsyn_db._common.progress import tracking
 from popsyn_db._facts.region import Base
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.region import load_parts, load_region, load_zones
+from popsyn_db._pipeline.repopulating import refuse_to_double
 from popsyn_db._plan.plan import Plan, draft_part, make_plan
 
 
@@ -25,6 +26,7 @@ def prepare(inputs: Inputs, base: Base | None, findings: Findings) -> list[Plan]
         for part in load_parts(inputs, region, findings):
             drafts.append(draft := draft_part(part))
             check_draft(draft, findings)
+        refuse_to_double(inputs, drafts[0], findings)
     findings.stop_at_errors()
     with tracking("Sharing out the targets"):
         return [make_plan(draft) for draft in drafts]

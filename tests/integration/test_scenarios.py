@@ -75,6 +75,29 @@ def test_added_households_keep_their_zones_parents_and_uncounted_controls_are_na
     assert "controls.size" in town.warnings("repopulate")[0]
 
 
+@pytest.mark.parametrize("change", ["none", "saved again", "a parent's"])
+def test_a_step_that_would_add_its_base_again_is_refused(town, change):
+    files, tables, controls = many_zones(3, 10, 4, 6, 0), TABLES, TOTAL + SIZE
+    town.write(**files).run()
+    if change == "saved again":
+        town.write(marginals=files["marginals"].replace("z0,10,4", "z0,11,5"))
+    if change == "a parent's":
+        town.write(tracts="tract,kids\nt0,6")
+        tables += '[marginals.tracts]\nfile = "tracts.csv"\nid = "tract"\nlevel = "tract"'
+        controls += 'kids = { of = "persons", from = "tracts", total = "kids", where = "age < 18" }'
+    with pytest.raises(InputError, match="add the households of town@1 a second time"):
+        town.configure(controls, ADD, tables).submit()
+    town.configure(controls, ADD + '\nzones = ["z1"]', tables).run()
+    assert town.status["households"] == 40
+
+
+def test_a_step_must_bring_other_numbers_than_the_step_before_it(town):
+    town.run().write(marginals=HEADER + "z1,10,10,0,0")  # as many as it has, but new
+    assert town.configure(top=ADD + '\nrun = "town"').run(name="one").status["households"] == 20
+    with pytest.raises(InputError, match="one@1 a second time"):
+        town.configure(top=ADD + '\nrun = "one"').submit(name="two")
+
+
 def test_a_stopped_step_is_planned_anew_if_its_base_has_changed(town):
     def step():
         return town.write(marginals=HEADER + "z1,3,0,0,3").configure(top=ADD)
