@@ -28,7 +28,9 @@ def read_project(
 
     `name`, `method` and `seed` replace the file's keys. One InputError lists all the mistakes.
     """
-    path, in_file = _document(path, ())
+    path, in_file = read_document(path)
+    in_file.pop("renamed", None)  # only `popsyn import --base` reads it
+    _refuse_untranslated(path, in_file.pop("untranslated", None))
     given = {"name": name, "method": method, "seed": seed}
     flags = {key: value for key, value in given.items() if value is not None}
     document = in_file | flags
@@ -48,7 +50,18 @@ def read_project(
     raise InputError("\n".join(line if line[-1] in ".?" else f"{line}." for line in lines))
 
 
-def _document(path: Path, extending: tuple[Path, ...]) -> tuple[Path, messages.Toml]:
+def _refuse_untranslated(path: Path, controls: object) -> None:
+    """Refuse a project while it lists controls that `popsyn import` could not translate."""
+    if controls:
+        listed = controls.items() if isinstance(controls, dict) else [("untranslated", controls)]
+        raise InputError(
+            f"{path}: these controls could not be imported, and the population would ignore them. "
+            "Write each as a control, or decide to do without it. Then delete its line under "
+            "[untranslated]." + "".join(f"\n  - {name}: {why}" for name, why in listed)
+        )
+
+
+def read_document(path: Path, extending: tuple[Path, ...] = ()) -> tuple[Path, messages.Toml]:
     """Parse a project file, merged over those that it extends. Returns its path and its keys."""
     path, text = _read(path)
     document = _parse(text, path)
@@ -60,7 +73,7 @@ def _document(path: Path, extending: tuple[Path, ...]) -> tuple[Path, messages.T
         raise InputError(
             f"{path}: extends: the files extend each other in a circle, or over {MAX_EXTENDS} deep."
         )
-    found, base = _document(path.parent / named, (*extending, path.resolve()))
+    found, base = read_document(path.parent / named, (*extending, path.resolve()))
     folder = Path(named).parent if found == path.parent / named else Path(named)
     return path, extended(base, folder, document)
 

@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 from popsyn_db import InputError
 from popsyn_db._starting.importing.project import import_project
+from popsyn_db._starting.starter import write_project
 from tests.region import lines
 
 SETTINGS = """
@@ -46,11 +48,12 @@ def write(folder, files):
 
 @pytest.fixture
 def imported(town, tmp_path):
-    def run(files):
+    def run(files, **flags):
         write(tmp_path / "theirs", files)
-        result = import_project(tmp_path / "theirs", town.folder)
+        result = import_project(tmp_path / "theirs", town.folder, **flags)
+        result.top["name"] = "town"
         town.project.write_text(result.text(), encoding="utf-8")
-        town.run(name="town")
+        town.run()
         return result.report()
 
     return run
@@ -92,6 +95,7 @@ def test_expressions_count_the_records_that_pandas_counts(town, imported):
     expected = {
         "~(households.INC > 0)": ~(h.INC > 0),
         "households.INC != -500": h.INC != -500,
+        "(households.NP <> 2) & (households.TEN <> '<>')": (h.NP != 2) & (h.TEN != "<>"),
         "(households.INC > -np.inf) & (households.NP < 3)": (-np.inf < h.INC) & (h.NP < 3),
         "households.INC.isna() | (households['TEN'] == 'rent')": h.INC.isna() | (h.TEN == "rent"),
         "~households.TEN.isin(['own'])": ~h.TEN.isin(["own"]),
@@ -114,11 +118,191 @@ def test_expressions_count_the_records_that_pandas_counts(town, imported):
     }
 
 
-def test_an_expression_is_never_run_and_is_named_if_left_out(imported, tmp_path):
+def test_an_expression_is_never_run_and_only_an_edit_does_without_it(town, imported, tmp_path):
     mark = tmp_path / "ran"
     controls = f"bad,TAZ,households,1,S1,__import__('os').mkdir('{mark.as_posix()}')"
-    assert "The control bad" in imported(populationsim(controls))
+    with pytest.raises(InputError, match=r"(?s)\[untranslated\].*bad: .*by TAZ, to S1"):
+        imported(populationsim(controls))
     assert not mark.exists()
+    kept = [line for line in town.project.read_text().splitlines() if not line.startswith("bad =")]
+    town.project.write_text("\n".join(kept))
+    assert town.run().status["households"] == 30
+
+
+def test_the_condition_of_the_total_narrows_the_sample(town, imported):
+    files = populationsim("")
+    files["configs/controls.csv"] = CONTROLS.replace("WGTP > 0", "NP == 2")
+    imported(files)
+    assert town.copies() == {"2": 15, "3": 15}
+
+
+def test_few_households_from_many_records_each_get_a_copy_at_most(town, imported):
+    # Scaled to the total, each weight is 0.1, so the bounds are 0.02 and 1 (in place of 0.5).
+    rows = "".join(f"{n},7,20,{1 if n < 9 else 2}\n" for n in range(1, 101))
+    tables = {
+        "hh": f"SERIAL,PUMA,WGTP,NP\n{rows}",
+        "p": "SERIAL,AGEP\n" + "".join(f"{n},40\n" for n in range(1, 101)),
+        "taz": "TAZ,HH,S1\n1,10,8",
+    }
+    factors = "min_expansion_factor: 0.2\nmax_expansion_factor: 5\n"
+    imported(populationsim("one,TAZ,households,500,S1,households.NP == 1", factors, **tables))
+    assert (town.status["error"], set(town.copies().values())) == (0, {1})
+
+
+def test_the_first_folder_of_settings_or_of_data_that_has_a_file_wins(town, imported, tmp_path):
+    files = {name.replace("data/", "inputs/"): text for name, text in populationsim("").items()}
+    files |= {
+        "y2040/settings.yaml": "inherit_settings: True\ncontrol_file_name: more.csv",
+        "configs/more.csv": CONTROLS + "one,TAZ,households,500,S1,households.NP == 1",
+        "forecast/taz.csv": "TAZ,HH,S1\n1,50,49",
+    }
+    with pytest.raises(InputError, match="Name its folder with --data"):
+        imported(files)
+    data = [tmp_path / "theirs" / "forecast", Path("inputs")]
+    imported(files, configs=[Path("y2040"), Path("configs")], data=data)
+    assert (town.status["households"], town.copies()["1"]) == (50, 49)
+
+
+GROUP_QUARTERS = {
+    "gq/configs/settings.yaml": SETTINGS.replace("num_hh", "num_gq"),
+    "gq/configs/controls.csv": """
+        target,geography,seed_table,importance,control_field,expression
+        num_gq,TAZ,households,1000000,GQ,households.WGTP > 0
+        old,REGION,persons,100,OLD,persons.age >= 65
+    """,
+    "gq/data/hh.csv": "SERIAL,PUMA,WGTP\n1,7,5\n2,7,5",
+    "gq/data/p.csv": "SERIAL,PUMA,AGEP\n2,7,88\n1,7,19",
+    "gq/data/taz.csv": "TAZ,GQ\n2,6\n3,0",
+    "gq/data/region.csv": "REGION,OLD\n1,5",
+}
+RESIDENTS = """
+    select p.agep, count(*) from {0}.persons p join {0}.households h using (household_id)
+    where h.group_quarters group by 1 order by 1
+"""
+
+
+def test_a_separate_set_up_of_group_quarters(town, imported):
+    imported(populationsim("") | GROUP_QUARTERS, group_quarters=Path("gq"))
+    assert [town.status[key] for key in ("households", "group_quarters", "error")] == [30, 6, 0]
+    assert town.rows(RESIDENTS.format("town")) == [(19, 1), (88, 5)]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"gq/data/taz.csv": "TAZ,GQ\n3,6"}, "residents in zones that .* lacks: 3"),
+        ({"gq/data/p.csv": "SERIAL,AGEP\n1,19\n1,20"}, "(?s)row 2 has 2 persons.*row 3 has 0"),
+    ],
+)
+def test_residents_are_never_lost(imported, files, message):
+    with pytest.raises(InputError, match=message):
+        imported(populationsim("") | GROUP_QUARTERS | files, group_quarters=Path("gq"))
+
+
+def repop(flag, totals="TAZ,HH,KIDS\n2,5,5\n3,4,0\n1,0,0"):
+    settings = SETTINGS[: SETTINGS.index("    input_table_list")] + (
+        "    max_expansion_factor: 30\n"
+        "    repop_tables: [{tablename: TAZ_control_data, filename: new.csv}]\n"
+        "    models: [input_pre_processor.table_list=repop_tables;repop, repop_balancing,\n"
+        f"      expand_households.repop{flag}]\n"
+    )
+    return {
+        "configs/settings.yaml": settings,
+        "configs/repop_controls.csv": CONTROLS + "np,TAZ,persons,100,KIDS,persons.age < 18",
+        "data/new.csv": totals,
+    }
+
+
+def run_step(town, folder, files):
+    write(folder, files)
+    step = import_project(folder, folder / "ours", base=town.folder)
+    town.project = write_project(folder / "ours", step.text())
+    return town.run()
+
+
+@pytest.mark.parametrize(("flag", "in_zone_2"), [(";append", 25), (";replace", 5)])
+def test_a_repop_has_its_own_controls_on_the_bases_sample(
+    town, imported, tmp_path, flag, in_zone_2
+):
+    controls = """
+        one,TAZ,households,500,S1,households.NP == 1
+        more,TAZ,households,500,S2,households.NP >= 2
+    """
+    files = populationsim(controls, "max_expansion_factor: 30\n") | GROUP_QUARTERS
+    imported(files, group_quarters=Path("gq"))
+    run_step(town, tmp_path / "step", repop(flag))
+    by_zone = "select zone, count(*) from step.households where not group_quarters group by 1"
+    assert dict(town.rows(by_zone)) == {"1": 10, "2": in_zone_2, "3": 4}
+    children = "select zone, count(*) from step.persons where household_id > 36 and agep < 18"
+    assert town.rows(f"{children} group by 1") == [("2", 5)]
+    kept = "select household_id, zone, sample_id from {}.households where zone = '1' order by 1"
+    assert town.rows(kept.format("step")) == town.rows(kept.format("town"))
+    assert sum(count for _, count in town.rows(RESIDENTS.format("step"))) == 6
+
+
+def test_a_repop_needs_a_base_and_a_mode(town, tmp_path):
+    write(tmp_path / "step", repop(""))
+    with pytest.raises(InputError, match="name its project here with --base"):
+        import_project(tmp_path / "step", tmp_path)
+    with pytest.raises(InputError, match="repop;append or"):
+        import_project(tmp_path / "step", tmp_path, base=town.folder)
+
+
+def test_a_repop_on_a_project_that_was_written_by_hand(town, tmp_path):
+    files = repop(";append", "TAZ,HH,KIDS\nz1,3,6")
+    files["configs/repop_controls.csv"] = files["configs/repop_controls.csv"].replace("WGTP", "w")
+    run_step(town.run(), tmp_path / "step", files)
+    assert town.copies("step") == town.copies() | {"h4": 3}
+
+
+def popgen(scenario, project=""):
+    stacked = "variable_names,size,size\nvariable_categories,1,2\n{},,\n{}".format
+    settings = f"""
+        project:
+          {project}
+          inputs:
+            housing_entities: [household]
+            location:
+              geo_corr_mapping: {{geo_to_sample: geo.csv, region_to_geo: regions.csv}}
+              sample: {{household: h.csv}}
+              marginals: {{geo: {{household: hm.csv}}, region: {{household: rm.csv}}}}
+          scenario:
+            - {{{scenario}}}
+    """
+    return {
+        "popgen.yaml": settings,
+        "geo.csv": "geo,sample_geo\n1,9\n2,9",
+        "regions.csv": "region,geo\n1,1\n2,2",
+        "h.csv": "hid,sample_geo,size\n1,9,1\n2,9,2",
+        "hm.csv": stacked("geo", "1,3,4\n2,5,6"),
+        "rm.csv": stacked("region", "1,30,40\n2,50,60"),
+    }
+
+
+GEOS = "control_variables: {geo: {household: [size]}}"
+ONE_LEVEL = f"apply_cross_level: false, {GEOS}"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "households"),
+    [
+        (f"{GEOS}, geos_to_synthesize: {{region: {{ids: [2]}}, geo: {{ids: [1]}}}}", 11),
+        (f"{ONE_LEVEL}, geos_to_synthesize: {{region: {{ids: [2]}}, geo: {{ids: [1]}}}}", 7),
+        (f"{ONE_LEVEL}, geos_to_synthesize: {{region: {{ids: [2]}}, geo: {{all_ids: true}}}}", 11),
+        (ONE_LEVEL.replace("{geo:", "{region: {household: [size]}, geo:"), 180),
+    ],
+)
+def test_popgens_choice_of_levels_and_places(town, imported, scenario, households):
+    assert "draws from the whole sample" in imported(popgen(scenario))
+    assert town.status["households"] == households
+
+
+def test_popgen_with_one_level_needs_no_mapping_and_may_only_weight(town, imported):
+    files = popgen(ONE_LEVEL, "synthesize: false")
+    del files["geo.csv"]
+    imported(files)
+    assert town.copies() == {}
+    assert town.value("select sum(weight) from town.weights") == pytest.approx(18)
 
 
 def test_popgen_with_group_quarters_and_regions(town, imported):

@@ -13,6 +13,8 @@ from popsyn_db._starting.drafting import NO_TEXT, path_from, under_titles
 
 Key = tuple[str, ...]
 
+_HOW_TO_GO_ON = "Write each as a control, or decide to do without it. Then delete its line."
+
 
 class Imported:
     """The project file's keys so far, and notes on what is left out or differs."""
@@ -23,6 +25,8 @@ class Imported:
         self.tables: dict[Key, dict[str, Any]] = {}
         self.left_out: list[str] = []
         self.changed: list[str] = []
+        # By name, the controls that the project file lists so that it cannot be run without them.
+        self.untranslated: dict[str, str] = {}
 
     def path(self, file: Path) -> str:
         """Spell a file's path as the project file must: relative to it, where that is possible."""
@@ -35,11 +39,20 @@ class Imported:
         """Add the table with this path of names. Keys whose value is None are left out."""
         self.tables[table] = {key: value for key, value in keys.items() if value is not None}
 
+    def add_condition(self, table: str, where: str) -> None:
+        """Narrow the rows that a table keeps."""
+        keys = self.tables.setdefault((table,), {})
+        keys["where"] = f"({keys['where']}) AND ({where})" if keys.get("where") else where
+
     def add_control(self, name: str, source: str, **keys: Any) -> None:
         taken = [table[1] for table in self.tables if table[0] == "controls"]
         if (name := plain_name(name, "control")) in taken:
             name = free_name(f"{name}_{source}", taken)
         self.add("controls", name, **{"from": source}, **keys)
+
+    def add_untranslated(self, name: str, why: str) -> None:
+        name = free_name(NO_TEXT.sub("?", name) or "control", self.untranslated)
+        self.untranslated[name] = NO_TEXT.sub("?", why)
 
     def text(self) -> str:
         lines = [f"# Imported from {self.tool}. Edit it freely; paths are relative to this file."]
@@ -54,12 +67,22 @@ class Imported:
                     break_on_hyphens=False,
                 )
         lines += ["", *_assignments((), self.top)]
-        for table in sorted(self.tables, key=lambda table: table[0] == "controls"):
+        if self.untranslated:
+            lines += ["", f"# {_HOW_TO_GO_ON}", "[untranslated]"]
+            lines += _assignments((), self.untranslated)
+        for table in sorted(self.tables, key=lambda t: (t[0] == "controls", t[0] == "renamed")):
             lines += ["", f"[{_dotted(table)}]", *_assignments((), self.tables[table])]
         return "\n".join(lines) + "\n"
 
     def report(self) -> str:
-        return under_titles(dict(self._notes()))
+        failed = [f"The control {name}: {why}" for name, why in self.untranslated.items()]
+        return under_titles(dict(self._notes()) | {"Not translated": failed})
+
+    def next_step(self) -> str:
+        """Say what the user is to do with the project file."""
+        if self.untranslated:
+            return f"It cannot be run while it lists [untranslated] controls. {_HOW_TO_GO_ON}"
+        return "Try `popsyn check` on it, then `popsyn run`."
 
     def _notes(self) -> Iterator[tuple[str, list[str]]]:
         for title, notes in (("Left out", self.left_out), ("Differs", self.changed)):

@@ -31,7 +31,7 @@ def add_labelled_controls(
     for variable in variables:
         if variable not in labels or variable not in sample.headers:
             lacking = sample if variable in labels else marginals
-            to.left_out.append(f"The control {variable}: {lacking.path.name} has no such column.")
+            to.add_untranslated(variable, f"{lacking.path.name} has no such column.")
             continue
         first, *others = labels[variable]
         if not others and set(map(id_key, sample.values(variable))) == {id_key(first)}:

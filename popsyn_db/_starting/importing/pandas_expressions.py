@@ -3,6 +3,7 @@
 import ast
 import inspect
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _SIGNS = {ast.Eq: "=", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">",
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
 _ARITHMETIC |= {ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 _CONSTANTS = {"inf": math.inf, "Inf": math.inf, "nan": math.nan, "NaN": math.nan}
+_QUOTED_OR_UNEQUAL = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|<>""")
 _RANGE_ENDS = range(-10_000, 10_001)
 
 _Calls = dict[str, Callable[..., Term]]
@@ -62,7 +64,7 @@ def translate(text: str, table: str, columns: Mapping[str, tuple[str, Term]]) ->
     translator = _Translator(table, columns)
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text.strip(), mode="eval")
+            tree = ast.parse(_in_python_3(text).strip(), mode="eval")
         term = translator.term(tree.body)
     except (SyntaxError, ValueError):
         raise UntranslatableError("it is no Python expression") from None
@@ -78,6 +80,11 @@ def translate(text: str, table: str, columns: Mapping[str, tuple[str, Term]]) ->
     except InputError as error:
         raise UntranslatableError(str(error).rstrip(".")) from None
     return Translation(term, tuple(used), translator.divides)
+
+
+def _in_python_3(text: str) -> str:
+    """Respell Python 2's <> as !=, except inside quotes."""
+    return _QUOTED_OR_UNEQUAL.sub(lambda found: "!=" if found[0] == "<>" else found[0], text)
 
 
 class _Translator:

@@ -28,6 +28,9 @@ class _SetUp:
         project = Configuration.checked(read_yaml(path), path).project
         self.inputs, self.names = project.inputs, project.inputs.column_names
         self.scenario, *others = project.scenario
+        self.is_drawn = (
+            project.synthesize if self.scenario.synthesize is None else self.scenario.synthesize
+        )
         if others:
             self.imported.left_out.append(
                 f"All scenarios but the first: {listed(repr(one.description) for one in others)}. "
@@ -43,8 +46,10 @@ class _SetUp:
         if not self.levels:
             raise InputError(f"{path}: the first scenario has no control_variables. Add some.")
         if not self.scenario.apply_cross_level and self.levels[1:]:
-            self.imported.left_out.append("The region's controls: apply_cross_level is off.")
-            self.levels = ["geo"]
+            self.imported.left_out.append(
+                "The controls of geos: with apply_cross_level off, PopGen takes the regions' alone."
+            )
+            self.levels = ["region"]
 
     def add_samples(self) -> None:
         """Add one sample each of households, persons and group quarters, and note the others."""
@@ -75,11 +80,10 @@ class _SetUp:
     def add_zones(self) -> None:
         """Add the zones, with their areas and, if the scenario uses them, their regions."""
         level, mappings = self.levels[0], self.inputs.location.geo_corr_mapping
-        mapping = f"{level}_to_sample"
-        zones = self._data(mappings, mapping)
-        zone = zones.column(getattr(self.names, level), f"column_names.{level}")
+        zones, zone = self._zones_file()
         self.imported.add("zones", **zones.source(self.imported), id=zone)
-        self._add_areas(zones, zone)
+        if self._mapping():
+            self._add_areas(zones, zone)
         columns = {"geo": zone, "region": zone}
         is_nested = level == "geo" and self.scenario.apply_cross_level
         if is_nested and (self.levels[1:] or self._path(mappings, "region_to_geo")):
@@ -93,12 +97,12 @@ class _SetUp:
             # PopGen works region by region, so it skips a geo that is in none.
             placed = set(map(id_key, regions.values(keys["id"])))
             if not placed.issuperset(map(id_key, zones.values(zone))):
-                self._keep_zones(f"{sql_column(columns['region'])} IS NOT NULL")
+                self.imported.add_condition("zones", f"{sql_column(columns['region'])} IS NOT NULL")
         self._choose_zones(columns)
 
     def add_controls(self) -> None:
         for level in self.levels:
-            files = self.inputs.location.marginals.get(level) or {}
+            files = self._marginals(level)
             for entity, (of, sample) in self.samples.items():
                 if variables := self._variables(level).get(entity):
                     data, source = self._data(files, entity, header_rows=3), f"{level}_{of}"
@@ -106,7 +110,7 @@ class _SetUp:
                         "marginals",
                         source,
                         **data.source(self.imported),
-                        id=data.column(getattr(self.names, level), f"column_names.{level}"),
+                        id=self._id_in(data, level),
                         level=None if level == self.levels[0] else level,
                     )
                     add_labelled_controls(variables, of, sample, data, source, self.imported)
@@ -115,11 +119,15 @@ class _SetUp:
         parameters, top = self.scenario.parameters, self.imported.top
         if parameters.draws.seed:
             top["seed"] = parameters.draws.seed
-        if not self.scenario.synthesize:
+        if not self.is_drawn:
             top["draw"] = False
+            self.imported.changed.append(
+                "As `synthesize` is false, the run ends at the weights, like PopGen's. For a "
+                "population, remove `draw = false`."
+            )
         if parameters.reweighting.procedure == "entropy":
             top["method"] = "entropy"
-        elif self.levels[1:] or not self.scenario.synthesize:
+        elif self.levels[1:] or not self.is_drawn:
             self.imported.changed.append(
                 f"The method is entropy, not {parameters.reweighting.procedure}: popsyn chooses it "
                 "for controls of regions and for weights without a draw."
@@ -127,6 +135,40 @@ class _SetUp:
         parts = self.scenario, parameters, parameters.reweighting, parameters.draws, self.names
         if rest := [key for part in parts for key in part.model_extra or ()]:
             self.imported.left_out.append(f"Settings without a counterpart: {listed(rest, 50)}.")
+
+    def _mapping(self) -> str | None:
+        """Name the mapping of the zones to sample areas. With one level, either or none will do."""
+        own, mappings = f"{self.levels[0]}_to_sample", self.inputs.location.geo_corr_mapping
+        if self.scenario.apply_cross_level:
+            return own
+        keys = own, "region_to_sample", "geo_to_sample"
+        return next((key for key in keys if self._path(mappings, key)), None)
+
+    def _zones_file(self) -> tuple[InputFile, str]:
+        """Open the table that lists the zones, and find its column of ids."""
+        level = self.levels[0]
+        if mapping := self._mapping():
+            zones = self._data(self.inputs.location.geo_corr_mapping, mapping)
+        else:
+            entity = next(e for e, variables in self._variables(level).items() if variables)
+            zones = self._data(self._marginals(level), entity, header_rows=3)
+        return zones, self._id_in(zones, level)
+
+    def _marginals(self, level: str) -> Files:
+        """The level's files of marginals. With one level, those of the other stand in for none."""
+        given = {one: files for one, files in self.inputs.location.marginals.items() if files}
+        if self.scenario.apply_cross_level or any(
+            self._path(given.get(level, {}), e) for e in self.samples
+        ):
+            return given.get(level, {})
+        return given.get("geo" if level == "region" else "region", {})
+
+    def _id_in(self, data: InputFile, level: str) -> str:
+        """Find a level's ids. With one level, PopGen takes the first column whatever its name."""
+        name = getattr(self.names, level)
+        if not self.scenario.apply_cross_level and name not in data.headers:
+            return data.headers[0]
+        return data.column(name, f"column_names.{level}")
 
     def _add_areas(self, zones: InputFile, zone: str) -> None:
         """Give the zones and the sample their areas, unless a zone has several or all share one."""
@@ -141,6 +183,11 @@ class _SetUp:
                 "has one. Every zone draws from the whole sample."
             )
             return
+        self.imported.changed.append(
+            "A zone draws from its own sample area, and borrows what that lacks. PopGen uses the "
+            "area only to start its tables, and draws from the whole sample: for that, remove "
+            "each `area`."
+        )
         self.imported.tables["zones",]["area"] = area
         for of, data in self.samples.values():
             if of != "persons":
@@ -151,25 +198,34 @@ class _SetUp:
 
     def _choose_zones(self, columns: dict[str, str]) -> None:
         """Keep the zones that geos_to_synthesize lists. `columns` has each level's header."""
-        for level, choice in self.scenario.geos_to_synthesize.items():
-            if not choice or not choice.ids or level not in columns:
-                continue
-            ids = [choice.ids] if isinstance(choice.ids, str) else choice.ids
-            # As numbers, they match ids with leading zeros too.
-            items = (one if re.fullmatch("[0-9]{1,18}", one) else sql_text(one) for one in ids)
-            where = f"{sql_column(columns[level])} IN ({', '.join(items)})"
-            if choice.all_ids:
-                self.imported.changed.append(
-                    f"geos_to_synthesize.{level} has both `ids` and `all_ids`. All are taken, "
-                    f'though PopGen may take only the ids. For those, add where = "{where}" '
-                    "under [zones]."
+        choices = {level: c for level, c in self.scenario.geos_to_synthesize.items() if c}
+        # With two levels PopGen reads only the regions' list. With one, the first that has ids.
+        read = ["region"] if self.scenario.apply_cross_level else ["geo", "region"]
+        level = next((one for one in read if one in choices and choices[one].ids), None)
+        if ignored := [one for one in choices if choices[one].ids and one != level]:
+            self.imported.left_out.append(
+                f"The ids of geos_to_synthesize.{ignored[0]}, which PopGen ignores here too."
+            )
+        if level is None:
+            first = next((one for one in read if one in choices), None)
+            if first and choices[first].all_ids is False:
+                raise InputError(
+                    f"{self.path}: geos_to_synthesize.{first} chooses nothing. List its `ids`, or "
+                    "set all_ids: True."
                 )
-            else:
-                self._keep_zones(where)
-
-    def _keep_zones(self, where: str) -> None:
-        keys = self.imported.tables["zones",]
-        keys["where"] = f"{keys['where']} AND {where}" if "where" in keys else where
+            return
+        choice = choices[level]
+        ids = [choice.ids] if isinstance(choice.ids, str) else choice.ids
+        # As numbers, they match ids with leading zeros too.
+        items = (one if re.fullmatch("[0-9]{1,18}", one) else sql_text(one) for one in ids)
+        where = f"{sql_column(columns[level])} IN ({', '.join(items)})"
+        if choice.all_ids:
+            self.imported.changed.append(
+                f"geos_to_synthesize.{level} has both `ids` and `all_ids`. All are taken here, but "
+                f'PopGen takes only the ids. For those, add where = "{where}" under [zones].'
+            )
+        else:
+            self.imported.add_condition("zones", where)
 
     def _note_residents_among_persons(self) -> None:
         """Add a note if the person sample holds residents of group quarters."""

@@ -28,9 +28,9 @@ class _Inputs(Settings):
     location: _Location
 
 
-class _Choice(Settings):
+class Choice(Settings):
     ids: list[str] | str = Field(default_factory=list)
-    all_ids: bool = False
+    all_ids: bool | None = None
 
 
 class _Reweighting(Settings):
@@ -49,14 +49,15 @@ class _Parameters(Settings):
 class Scenario(Settings):
     description: str = ""
     apply_cross_level: bool = True
-    synthesize: bool = True
+    synthesize: bool | None = None  # without it, the project's
     control_variables: dict[str, dict[str, list[str] | None] | None]
     parameters: _Parameters = _Parameters()
-    geos_to_synthesize: dict[str, _Choice | None] = Field(default_factory=dict)
+    geos_to_synthesize: dict[str, Choice | None] = Field(default_factory=dict)
 
 
 class _Project(Settings):
     location: str = "."
+    synthesize: bool = True
     inputs: _Inputs
     scenario: list[Scenario] = Field(min_length=1)
 

@@ -1,5 +1,6 @@
 """Turning PopulationSim's expansion factors and absolute bounds into [bounds]."""
 
+import math
 from collections import defaultdict
 
 from popsyn_db._starting.importing.imported import Imported
@@ -14,20 +15,21 @@ def add_bounds(setup: SetUp, total: str, imported: Imported) -> None:
     """Add [bounds], if the set-up has any. `total` is the header of the household totals."""
     settings = setup.settings
     least, most = settings.min_expansion_factor, settings.max_expansion_factor
-    if (least or most) and (ratios := _ratios(setup, total)):
-        low, high = min(ratios), max(ratios)
-        ratio = " to ".join(dict.fromkeys(f"{one:.3g}" for one in (low, high)))
-        if max(1 / _NEAR, least) <= low and high <= min(_NEAR, most or _NEAR):
-            done = "They are kept as written."
-        else:
-            least, most = _rounded(least * low), _rounded(most * high)
-            if settings.USE_HARD_CONSTRAINTS:
-                least = max(least, settings.min_expansion_factor)
-                most = min(most, settings.max_expansion_factor)
-            done = "So they are scaled, to the widest that any area had."
+    relative_to = ("both" if settings.USE_HARD_CONSTRAINTS else "total") if least or most else None
+    if (
+        relative_to == "total"
+        and settings.NO_INTEGERIZATION_EVER
+        and _are_design_weights(setup, total)
+    ):
+        relative_to = None
         imported.changed.append(
-            "The factors of [bounds] are relative to the plain sample weight. PopulationSim first "
-            f"scales an area's weights to its household total, here by {ratio}. {done}"
+            "The factors of [bounds] are relative to the survey's own weights. PopulationSim first "
+            'scales those to each area\'s total: for that, add relative_to = "total".'
+        )
+    if settings.absolute_lower_bound and not least:
+        imported.changed.append(
+            "absolute_lower_bound is the only lower bound. Without a min_expansion_factor, "
+            "PopulationSim 0.10 also keeps each weight from falling: for that, add min_factor = 1."
         )
     if settings.absolute_lower_bounds or settings.absolute_upper_bounds:
         imported.changed.append(
@@ -37,6 +39,7 @@ def add_bounds(setup: SetUp, total: str, imported: Imported) -> None:
     bounds = {
         "min_factor": least,
         "max_factor": most,
+        "relative_to": relative_to,
         "min_weight": settings.absolute_lower_bound or settings.absolute_lower_bounds,
         "max_weight": settings.absolute_upper_bound or settings.absolute_upper_bounds,
     }
@@ -44,8 +47,15 @@ def add_bounds(setup: SetUp, total: str, imported: Imported) -> None:
         imported.add("bounds", **{key: value or None for key, value in bounds.items()})
 
 
-def _rounded(factor: float) -> float:
-    return float(f"{factor:.6g}")
+def _are_design_weights(setup: SetUp, total: str) -> bool:
+    """Whether the sample's weights are meant for the areas' totals, and can reach them."""
+    settings, sample = setup.settings, setup.table("households")
+    least, most = settings.min_expansion_factor, settings.max_expansion_factor or math.inf
+    column = sample.column(settings.household_weight_col, "household_weight_col")
+    weights = map(_positive, sample.data.values(column))
+    return all(weight * most >= 1 for weight in weights if weight) and all(
+        max(1 / _NEAR, least) <= ratio <= min(_NEAR, most) for ratio in _ratios(setup, total)
+    )
 
 
 def _ratios(setup: SetUp, total: str) -> list[float]:

@@ -31,8 +31,11 @@ class Cell:
     translation: Translation
 
 
-def read_cells(setup: SetUp, imported: Imported) -> list[Cell]:
-    """Read and translate the controls, with the household total first."""
+def read_cells(setup: SetUp, imported: Imported, sample: str = "households") -> list[Cell]:
+    """Read and translate the controls, with the household total first.
+
+    A condition of that total is added to the `where` of the project's table `sample`.
+    """
     settings, rows = setup.settings, _rows(setup)
     total = next((row for row in rows if row.target == settings.total_hh_control), None)
     if total is None or total.geography != settings.geographies[-1]:
@@ -50,14 +53,16 @@ def read_cells(setup: SetUp, imported: Imported) -> list[Cell]:
         try:
             cells.append(_cell(row, setup, columns))
         except UntranslatableError as error:
-            shown = row.expression[:200]
-            imported.left_out.append(f"The control {row.target}, `{shown}`: {error}.")
+            _add_untranslated(row, error, imported)
     imported.changed += [
         f"The control {cell.name} divides. By 0, that gives infinity in pandas and no value here."
         for cell in cells
         if cell.translation.divides
     ]
-    _note_condition_of_total(total, columns.get("households", {}), imported)
+    try:
+        _keep_counted(total, columns.get("households", {}), sample, imported)
+    except UntranslatableError as error:
+        _add_untranslated(total, error, imported)
     marginals = setup.table(f"{total.geography}_control_data")
     target = marginals.column(total.control_field, total.target)
     # The total is met exactly anyway. An importance far from the others would crowd those together.
@@ -174,16 +179,24 @@ def _cell(row: Any, setup: SetUp, columns: dict[str, dict[str, tuple[str, Term]]
     )
 
 
-def _note_condition_of_total(
-    row: Any, columns: dict[str, tuple[str, Term]], imported: Imported
+def _keep_counted(
+    total: Any, columns: dict[str, tuple[str, Term]], sample: str, imported: Imported
 ) -> None:
-    """Add a note if the household total has a condition, which popsyn's total cannot have."""
-    try:
-        counts_all = translate(row.expression, "households", columns).term.is_always
-    except UntranslatableError:
-        counts_all = False
-    if not counts_all:
-        imported.left_out.append(
-            f"The expression of {row.target}, `{row.expression[:200]}`: the household total counts "
-            "every household. To drop some from the sample, add a `where` under [households]."
+    """Narrow the sample to the households that the total counts, as popsyn's counts them all."""
+    term = translate(total.expression, "households", columns).term
+    if term.kind != "condition":
+        raise UntranslatableError("the household total must count each household once")
+    if not term.is_always:
+        imported.add_condition(sample, term.sql)
+        imported.changed.append(
+            f"The total {total.target} has a condition. Records that fail it are left out, by "
+            f"`where` under [{sample}]."
         )
+
+
+def _add_untranslated(row: Any, error: UntranslatableError, imported: Imported) -> None:
+    imported.add_untranslated(
+        row.target,
+        f"`{row.expression[:200]}`: {error}. It counts {row.seed_table} by {row.geography}, to "
+        f"{row.control_field}, with importance {row.importance}.",
+    )

@@ -1,8 +1,9 @@
 """PopulationSim's settings, and the tables that they name."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field, NonNegativeFloat
 
@@ -28,11 +29,12 @@ class _RunList(Settings):
 class ProjectSettings(Settings):
     geographies: list[str] = Field(min_length=1)
     seed_geography: str
-    input_table_list: list[TableSettings]
+    input_table_list: list[TableSettings] = Field(default_factory=list)
     household_weight_col: str
     household_id_col: str
     total_hh_control: str
     control_file_name: str = "controls.csv"
+    repop_control_file_name: str = "repop_controls.csv"
     data_dir: str = "data"
     models: list[str] = Field(default_factory=list)
     run_list: _RunList = _RunList()
@@ -46,13 +48,32 @@ class ProjectSettings(Settings):
     USE_HARD_CONSTRAINTS: bool = False
     NO_INTEGERIZATION_EVER: bool = False
 
+    @property
+    def steps(self) -> list["Step"]:
+        return [*map(Step.parsed, self.run_list.steps or self.models)]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A step of a run, as written and in its parts: `name.flag;key=value`."""
+
+    text: str
+    name: str
+    arguments: dict[str, str]
+
+    @classmethod
+    def parsed(cls, text: str) -> Self:
+        name, _, rest = text.partition(".")
+        pairs = (item.partition("=") for item in rest.split(";") if item)
+        arguments = {key.strip(): value.strip() for key, _, value in pairs}
+        return cls(text, name.strip().removeprefix("_"), arguments)  # _ only skips a checkpoint
+
 
 class Table:
     """An input table, whose columns the settings know by their new names."""
 
-    def __init__(self, settings: TableSettings, path: Path) -> None:
-        self.settings = settings
-        self.data = InputFile(path, **({"comments": True} if _has_comments(path) else {}))
+    def __init__(self, settings: TableSettings, data: InputFile) -> None:
+        self.settings, self.data = settings, data
         self.header_of: dict[str, str] = {}
         for header in self.data.headers:
             name = settings.column_map.get(header, header)
@@ -64,17 +85,35 @@ class Table:
 
 
 class SetUp:
-    """A PopulationSim set-up. `tables` holds the input tables that have been asked for."""
+    """A PopulationSim set-up. `tables` holds the input tables that have been asked for.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        is_in_configs = path.parent.name.lower().startswith("config")
-        self.folder = path.parent.parent if is_in_configs else path.parent
-        # PopulationSim is told these folders on its command line. This is its usual layout.
-        self._configs = list(dict.fromkeys([path.parent, self.folder / "configs"]))
+    `configs` and `data` are the folders that its command line names, of which the first that has
+    a file wins. `folder` is its working directory.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        configs: Sequence[Path] = (),
+        data: Sequence[Path] = (),
+        folder: Path | None = None,
+    ) -> None:
+        self.path, self.folder = path, folder or project_folder(path)
+        usual = [self.folder / "configs"]
+        self._configs = list(dict.fromkeys([path.parent, *(configs or usual)]))
+        if path.parent in configs:
+            self._configs = list(dict.fromkeys(configs))
+        self.files_read: list[Path] = []
         hint = "Name PopulationSim's settings.yaml, or PopGen's file with the key `project`."
-        self.settings = ProjectSettings.checked(self._inherited(path, ()), path, hint)
+        self.settings = ProjectSettings.checked(self._inherited(path), path, hint)
+        usual = [self.folder / self.settings.data_dir, self.folder / "data", self.folder]
+        self._data = list(dict.fromkeys(data or usual))
         self.tables: dict[str, Table] = {}
+
+    def entry(self, name: str) -> TableSettings | None:
+        """Find a table's settings. A later entry replaces an earlier one."""
+        entries = reversed(self.settings.input_table_list)
+        return next((one for one in entries if one.tablename == name), None)
 
     def config_file(self, name: str, seen: Sequence[Path] = ()) -> Path:
         """Find a file in the folders of settings, other than those already `seen`."""
@@ -82,13 +121,14 @@ class SetUp:
             return found
         raise InputError(
             f"{self.path} needs {'another ' * bool(seen)}{name!r}, which is not in "
-            f"{' or '.join(map(str, self._configs))}. Put it there."
+            f"{' or '.join(map(str, self._configs))}. "
+            "Put it there, or name its folder with --config."
         )
 
     def table(self, name: str) -> Table:
         if name in self.tables:
             return self.tables[name]
-        entry = next((one for one in self.settings.input_table_list if one.tablename == name), None)
+        entry = self.entry(name)
         if entry is None:
             raise InputError(f"{self.path}: input_table_list has no table {name!r}. Add it.")
         if entry.filename is None or entry.filename.endswith(".h5"):
@@ -96,24 +136,35 @@ class SetUp:
                 f"{self.path}: the table {name!r} is in no CSV file, and popsyn does not read "
                 "HDF5. Save it as CSV, and name that as its `filename`."
             )
-        data = self.folder / self.settings.data_dir
-        path = _first(entry.filename, [data, self.folder / "data", self.folder], ())
-        return self.tables.setdefault(name, Table(entry, path or data / entry.filename))
+        if not (path := _first(entry.filename, self._data, ())):
+            raise InputError(
+                f"{self.path}: the table {name!r} needs {entry.filename}, which does not exist in "
+                f"{' or '.join(map(str, self._data))}. Name its folder with --data."
+            )
+        data = InputFile(path, **({"comments": True} if _has_comments(path) else {}))
+        return self.tables.setdefault(name, Table(entry, data))
 
-    def _inherited(self, path: Path, seen: Sequence[Path]) -> dict[Any, Any]:
+    def _inherited(self, path: Path) -> dict[Any, Any]:
         """Read a settings file, merged over the files that it includes or inherits from."""
-        settings_here, seen = read_yaml(path), [*seen, path.resolve()]
-        above = settings_here.pop("include_settings", None) or settings_here.pop(
-            "inherit_settings", None
-        )
-        if not above:
-            return settings_here
-        name = above if isinstance(above, str) else path.name
-        # PopulationSim lets the last file of a chain say `inherit_settings: True` too.
-        if above is True and not _first(name, self._configs, seen):
-            return settings_here
-        name = name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml"
-        return self._inherited(self.config_file(name, seen), seen) | settings_here
+        settings = read_yaml(path)
+        self.files_read.append(path.resolve())
+        inherits = settings.pop("inherit_settings", None)
+        named = settings.pop("include_settings", None) or inherits
+        if isinstance(named, str):
+            named = named if named.lower().endswith((".yaml", ".yml")) else f"{named}.yaml"
+            settings = self._inherited(self.config_file(named, self.files_read)) | settings
+        # PopulationSim lets the last file of a chain inherit too.
+        if inherits and (above := _first(path.name, self._configs, self.files_read)):
+            settings = self._inherited(above) | settings
+        return settings
+
+
+def project_folder(settings: Path) -> Path:
+    """The folder that, in PopulationSim's usual layout, holds `configs` and `data`."""
+    is_in_configs = settings.parent.name.lower().startswith("config") or (
+        (settings.parent.parent / "data").is_dir() and "config" in settings.parent.name.lower()
+    )
+    return settings.parent.parent if is_in_configs else settings.parent
 
 
 def _first(name: str, folders: Sequence[Path], seen: Sequence[Path]) -> Path | None:
@@ -123,7 +174,7 @@ def _first(name: str, folders: Sequence[Path], seen: Sequence[Path]) -> Path | N
 
 def _has_comments(path: Path) -> bool:
     """Whether a line may start with #, which PopulationSim skips. A packed file is not read."""
-    if not path.is_file() or path.suffix == ".gz":
+    if path.suffix == ".gz":
         return True
     with path.open("rb") as file:
         return any(line.startswith(b"#") for line in file)
