@@ -30,6 +30,7 @@ nav:
       - how-to/from-populationsim.md
       - how-to/weight-a-survey.md
       - how-to/forecast-year.md
+      - how-to/buildings.md
       - how-to/bad-fit.md
       - how-to/queries.md
       - how-to/own-server.md

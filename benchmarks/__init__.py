@@ -11,6 +11,7 @@ figures.
     release   time and fit beside the last release
     resuming  a run that is killed twice, beside one that is not
     scale     how time, memory and disk grow
+    buildings placing households in buildings, beside synthesizing them
     queries   analysts' queries on a large population
     loading   loading a large file
     page      the report on many zones

@@ -14,6 +14,7 @@ import pandas as pd
 from popsyn_db import _report
 from popsyn_db._common.findings import Finding
 from popsyn_db._export import export as _export
+from popsyn_db._pipeline import buildings as _buildings
 from popsyn_db._pipeline import resuming
 from popsyn_db._pipeline import run as _run
 from popsyn_db._pipeline import user_sql as _user_sql
@@ -290,6 +291,7 @@ def export(
     mapping: str | os.PathLike[str] | None = None,
     points: bool = False,
     crs: str | None = None,
+    buildings: str | os.PathLike[str] | None = None,
     database_url: str | None = None,
 ) -> list[Path]:
     """Write a run's population to files, for analysis, a model or a GIS.
@@ -301,6 +303,7 @@ def export(
         mapping: For a model's format, a file that chooses the columns: an export's .toml, edited.
         points: Give each household a point inside its zone.
         crs: The coordinate system of points and boundaries, such as "EPSG:26918".
+        buildings: A .toml file that describes your buildings. Each household is placed in one.
         database_url: The database. The default is POPSYN_DATABASE_URL, or else the embedded one.
 
     Returns:
@@ -312,6 +315,11 @@ def export(
     >>> [file.name for file in popsyn_db.export("demo", "demo-population")]
     ['households.csv', 'persons.csv']
     """
-    with _run.database(database_url, only_reads=True) as (_, conn):
+    with (
+        _run.database(database_url, only_reads=True) as (_, conn),
+        _buildings.buildings_for(conn, run, buildings) as loaded,
+    ):
         file = None if mapping is None else Path(mapping)
-        return _export.export(conn, run, Path(to), format, mapping=file, points=points, crs=crs)
+        return _export.export(
+            conn, run, Path(to), format, mapping=file, points=points, crs=crs, buildings=loaded
+        )

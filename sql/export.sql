@@ -66,8 +66,13 @@ where not exists (select from {persons} p where p.household_id = h.household_id)
 
 -- name: zone_cells
 -- In the project's order. Those of a repopulated version's base come last.
-select f.control, f.category, jsonb_build_array(f.control, f.category)::text as key
-from (select distinct control, category from {fit} where level = 'zone') f
+select f.control, f.category, jsonb_build_array(f.control, f.category)::text as key, f.largest
+from (
+    select control, category, max(greatest(abs(result), abs(given))) as largest
+    from {fit}
+    where level = 'zone'
+    group by control, category
+) f
 left join popsyn.cells c
     on (c.version_id, c.control, c.category) = ({version}, f.control, f.category)
 order by c.cell, f.control, f.category;

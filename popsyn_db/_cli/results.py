@@ -143,11 +143,21 @@ def export(
     crs: Annotated[
         str | None, typer.Option(metavar="CODE", help="The coordinate system, as EPSG:26918.")
     ] = None,
+    buildings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Place households in the buildings of this .toml."),
+    ] = None,
     database_url: options.DatabaseUrl = None,
 ) -> None:
     """Write a run's population to files, for analysis, a model or a GIS."""
     from popsyn_db._export.export import export
+    from popsyn_db._pipeline.buildings import buildings_for
 
-    with database(database_url, only_reads=True) as (_, conn):
-        for file in export(conn, run, to, format, mapping=mapping, points=points, crs=crs):
+    with (
+        database(database_url, only_reads=True) as (_, conn),
+        buildings_for(conn, run, buildings) as loaded,
+    ):
+        for file in export(
+            conn, run, to, format, mapping=mapping, points=points, crs=crs, buildings=loaded
+        ):
             print(file)

@@ -2,4 +2,5 @@
 
 Start at `export.export`. `flat.py` writes CSV and Parquet, `gis.py` writes map layers, and
 `model_inputs.py` writes the inputs of ActivitySim, MATSim and UrbanSim through a mapping.
+`placing.py` first puts the households in the user's buildings, if there are any.
 """

@@ -87,7 +87,7 @@ _age_of_head = "CASE WHEN $is_head THEN AGEP END"
 
 [households]
 household_id = "household_id"
-building_id = -1  # not yet placed
+building_id = -1  # for a household that --buildings has not placed
 income = "$income"
 persons = "$size"
 workers = "_workers"

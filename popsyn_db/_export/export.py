@@ -9,6 +9,8 @@ from popsyn_db._export.flat import write_csv, write_parquet
 from popsyn_db._export.gis import write_layers
 from popsyn_db._export.points import Points
 from popsyn_db._export.tables import whole_view
+from popsyn_db._export.unplaced import write_unplaced
+from popsyn_db._facts.buildings import Buildings
 from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import finished_version
 
@@ -28,6 +30,7 @@ def export(
     mapping: Path | None = None,
     points: bool = False,
     crs: str | None = None,
+    buildings: Buildings | None = None,
 ) -> list[Path]:
     """Write a run's files into `folder`, and return their paths.
 
@@ -48,6 +51,10 @@ def export(
             f"{version} has weights but no households, as its project has draw = false. Run it "
             "with draw = true, or export it as csv, parquet, gpkg or shapefile, without --points."
         )
+    if buildings:
+        from popsyn_db._export.placing import place  # Arrow and the parser load slowly
+
+        version = place(conn, version, buildings, for_points=points or is_matsim)
     boundaries = homes = None
     if points or has_shapes:
         asker = f"--format {format}" if has_shapes else "--points"
@@ -62,6 +69,7 @@ def export(
         return export_model(conn, version, folder, format, mapping, homes)
 
     def write(drafts: Path) -> None:
+        write_unplaced(conn, version, drafts)
         if format in _MAPS:
             assert boundaries is not None
             write_layers(conn, version, drafts, format, boundaries, homes)

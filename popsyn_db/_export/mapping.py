@@ -10,6 +10,7 @@ from sqlglot import exp
 from popsyn_db._common.columns import Column, SqlType, sql_name
 from popsyn_db._common.errors import InputError
 from popsyn_db._export.mapping_file import Mapping
+from popsyn_db._export.placed import with_building_id
 from popsyn_db._export.tables import HOUSEHOLD_ID, Field, Table, columns_of
 from popsyn_db._project.expressions.compiler import Expression, compile_expression
 from popsyn_db._project.expressions.operations import FUNCTIONS
@@ -125,6 +126,7 @@ def compile_mapping(
     conn: Connection, version: Version, mapping: Mapping, zone_numbers: dict[str, int]
 ) -> Mapped:
     """Compile the mapping on the version's views. One error lists every faulty line."""
+    mapping = with_building_id(mapping, version)
     persons, households = (_Scope(conn, version, view) for view in ("persons", "households"))
     person_fields = persons.section(mapping.sections["persons"])
     person_ids = Field("person_ids", sql.Identifier(households.new_name()), "text")

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -16,8 +17,10 @@ import numpy as np
 
 from popsyn_db._export.mapping import Mapped
 from popsyn_db._export.points import Points
-from popsyn_db._export.tables import batches
+from popsyn_db._export.tables import Table, batches
 from popsyn_db._store.queries import Connection
+
+logger = logging.getLogger("popsyn")
 
 INCOME = "income"
 _DTD = "http://www.matsim.org/files/dtd"
@@ -26,7 +29,7 @@ _ROWS_AT_ONCE = 10_000
 
 
 def write_matsim(conn: Connection, mapped: Mapped, folder: Path, points: Points) -> None:
-    persons = mapped.persons.led_by("person_id", "household_id")
+    persons = _with_double_income(mapped.persons).led_by("person_id", "household_id")
     with _xml(folder / "population.xml.gz") as file, closing(batches(conn, persons)) as parts:
         file.write(f'<!DOCTYPE population SYSTEM "{_DTD}/population_v6.dtd">\n<population>\n')
         file.write(_attributes(["coordinateReferenceSystem"], [points.crs]) + "\n")
@@ -52,6 +55,21 @@ def write_matsim(conn: Connection, mapped: Mapped, folder: Path, points: Points)
             for household, person_ids, *values in _rows(batch):
                 file.write(_household(household, person_ids, dict(zip(names, values, strict=True))))
         file.write("</households>\n")
+
+
+def _with_double_income(persons: Table) -> Table:
+    """Make a person's income a Double even if it is whole, as MATSim casts it to one."""
+    fields = []
+    for field in persons.fields:
+        if field.name == INCOME and field.type in ("text", "boolean"):
+            logger.warning(
+                "MATSim reads a person's income as a number, and persons.income of the mapping is "
+                "none. Try income::float, or give the attribute another name."
+            )
+        elif field.name == INCOME:
+            field = replace(field, type="double precision")
+        fields.append(field)
+    return replace(persons, fields=tuple(fields))
 
 
 @contextmanager

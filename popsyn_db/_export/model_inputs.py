@@ -23,6 +23,7 @@ from popsyn_db._export.mapping_file import Mapping, is_edited, read_mapping, sav
 from popsyn_db._export.matsim import INCOME, write_matsim
 from popsyn_db._export.points import Points
 from popsyn_db._export.tables import Table, whole_view
+from popsyn_db._export.unplaced import write_unplaced
 from popsyn_db._store.queries import Connection, execute, scalar
 from popsyn_db._store.status import Version
 
@@ -72,6 +73,7 @@ def export_model(
             logger.info("Left out %s, as the mapping has where = %r.", left_out, mapping.where)
 
     def write(drafts: Path) -> None:
+        write_unplaced(conn, version, drafts)
         if format == "matsim":
             assert points is not None
             write_matsim(conn, mapped, drafts, points)

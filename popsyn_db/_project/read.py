@@ -61,6 +61,11 @@ def _refuse_untranslated(path: Path, controls: object) -> None:
         )
 
 
+def read_toml(path: Path) -> messages.Toml:
+    """Parse another TOML file of the user's, as leniently as a project file."""
+    return _parse(_read(path)[1], path)
+
+
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> tuple[Path, messages.Toml]:
     """Parse a project file, merged over those that it extends. Returns its path and its keys."""
     path, text = _read(path)

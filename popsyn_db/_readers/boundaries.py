@@ -2,8 +2,8 @@
 
 import warnings
 import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -102,18 +102,8 @@ def _read(
     import pyogrio
     import shapely
 
-    file_state(folder / file, file)
-    path = _dataset((folder / file).absolute(), file, layer, keys[0])
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            layers = pyogrio.list_layers(path).tolist()
-            names = [
-                n for n, kind in layers if kind and any(k in kind for k in (*kinds, "Unknown"))
-            ]
-            chosen = _layer(names, file, layer, keys[0])
-            about, _, wkb, fields = pyogrio.raw.read(path, layer=chosen, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
-        raise InputError(f"{file} cannot be read: {error}. Export it again.") from None
+    with opened_layer(file, layer, folder, keys[0], kinds) as (path, chosen):
+        about, _, wkb, fields = pyogrio.raw.read(path, layer=chosen, force_2d=True)
     listed = [Column(name.lower(), name, "text") for name in about["fields"]]
     columns = [
         fields[listed.index(find_column(listed, name, file, ".".join(keys)))].tolist()
@@ -127,20 +117,52 @@ def _read(
     return shapely.make_valid(shapes), columns, about["crs"]
 
 
-def _dataset(path: Path, file: str, layer: str | None, key: str) -> str:
-    """Check the file's format. Returns the path that GDAL opens, which may lead into a zip."""
+@contextmanager
+def opened_layer(
+    file: str, layer: str | None, folder: Path, key: str, kinds: tuple[str, ...]
+) -> Iterator[tuple[str, str]]:
+    """Yield the path and the name by which GDAL reads a layer, and word its errors in the block."""
+    import pyogrio
+
+    file_state(folder / file, file)
+    path = _dataset((folder / file).absolute(), file, layer, key)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layers = pyogrio.list_layers(path).tolist()
+            names = [
+                n for n, kind in layers if kind and any(k in kind for k in (*kinds, "Unknown"))
+            ]
+            if not names:
+                wanted = "a map of those" if "Point" in kinds else "a file of zones' areas"
+                lacking = " or ".join(f"{kind.lower()}s" for kind in kinds)
+                raise InputError(f"{file} has no {lacking}. Name {wanted}.")
+            yield path, _layer(names, file, layer, key)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+        raise InputError(f"{file} cannot be read: {error}. Export it again.") from None
+
+
+def starts_as_map(path: Path) -> bool:
+    """Whether the file starts as one of the formats of maps does, or as a zip."""
     with path.open("rb") as opened:
-        start = opened.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
-    if not start.startswith(_STARTS):
-        raise InputError(f"{file} is not a file of boundaries. {_FORMATS}.")
-    if not zipfile.is_zipfile(path):
-        return str(path)
+        return opened.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(_STARTS)
+
+
+def maps_in_zip(path: Path) -> list[str]:
     with zipfile.ZipFile(path) as archive:
-        entries = [
+        return [
             name
             for name in archive.namelist()
             if name.lower().endswith((".shp", ".geojson", ".gpkg")) and "__MACOSX" not in name
         ]
+
+
+def _dataset(path: Path, file: str, layer: str | None, key: str) -> str:
+    """Check the file's format. Returns the path that GDAL opens, which may lead into a zip."""
+    if not starts_as_map(path):
+        raise InputError(f"{file} is not a file of boundaries. {_FORMATS}.")
+    if not zipfile.is_zipfile(path):
+        return str(path)
+    entries = maps_in_zip(path)
     chosen = [name for name in entries if len(entries) == 1 or Path(name).stem == layer]
     if not chosen:
         mend = f"Choose with {key}.layer" if entries else _FORMATS
@@ -150,8 +172,6 @@ def _dataset(path: Path, file: str, layer: str | None, key: str) -> str:
 
 
 def _layer(names: list[str], file: str, layer: str | None, key: str) -> str:
-    if not names:
-        raise InputError(f"{file} has no polygons. Name a file of zones' areas.")
     chosen = [name for name in names if layer is None or name.lower() == layer.lower()]
     if len(chosen) != 1:
         raise InputError(f"{file} has the layers {', '.join(names)}. Name one in {key}.layer.")

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from psycopg import sql
 from psycopg.types.json import Jsonb
 
 from popsyn_db._common.columns import Column
@@ -17,7 +18,7 @@ from popsyn_db._facts.tables import Loaded
 from popsyn_db._project.source import Source
 from popsyn_db._readers.usage import Usage
 from popsyn_db._store import locks
-from popsyn_db._store.queries import Connection, execute, scalar
+from popsyn_db._store.queries import Connection, execute, scalar, table
 
 if TYPE_CHECKING:
     from popsyn_db._readers.raw import RawTable
@@ -67,7 +68,7 @@ def load_table(
         found = execute(conn, "load.find", fingerprint=key).fetchone()
         if found is None:
             number = scalar(conn, "load.next_id")
-            stored = _load(conn, f"source_{number}", given, source, ids, is_counts, usage)
+            stored = _load(conn, table(f"source_{number}"), given, source, ids, is_counts, usage)
             if given.has_changed():
                 raise InputError(f"{source.label} changed while it was being read. Try again.")
             found = execute(
@@ -87,9 +88,7 @@ def load_table(
                 notes=Jsonb(stored.notes),
             ).fetchall()[0]
     except OSError as error:
-        if error.errno == errno.ENOSPC:  # a full disk is no fault of the input
-            raise
-        raise InputError(f"{source.label} cannot be read: {error.strerror}.") from None
+        raise _unreadable(source, error) from None
     number, rows, described, notes = found
     converted = {
         column["name"]: cells for column in described if (cells := column.pop("converted"))
@@ -106,6 +105,39 @@ def load_table(
         notes=tuple(f"{source.label}: {note}" for note in notes),
         converted=converted,
     )
+
+
+def load_temporary(
+    conn: Connection,
+    name: sql.Identifier,
+    source: Source,
+    folder: Path,
+    ids: Mapping[str, str],
+    raw: "RawTable | None" = None,
+) -> "Stored":
+    """Load an input into the temporary table `name`, as a role that only reads may too.
+
+    `raw` is the input, if the caller has opened it already.
+    """
+    try:
+        if raw:
+            given = _Input("", lambda notes: [raw], lambda: False)
+        elif source.table:
+            given = _database_input(conn, source)
+        else:
+            given = _file_input(source, folder, ids, _PLAIN_USAGE)
+        stored = _load(conn, name, given, source, ids, False, _PLAIN_USAGE)
+        if given.has_changed():
+            raise InputError(f"{source.label} changed while it was being read. Try again.")
+    except OSError as error:
+        raise _unreadable(source, error) from None
+    return stored
+
+
+def _unreadable(source: Source, error: OSError) -> Exception:
+    if error.errno == errno.ENOSPC:  # a full disk is no fault of the input
+        return error
+    return InputError(f"{source.label} cannot be read: {error.strerror}.")
 
 
 def _file_input(source: Source, folder: Path, ids: Mapping[str, str], usage: Usage) -> _Input:
@@ -134,9 +166,9 @@ def digest_files(paths: Iterable[Path]) -> str:
 def _database_input(conn: Connection, source: Source) -> _Input:
     from popsyn_db._readers.formats.database import find_table
 
-    table = find_table(conn, source.label)
-    digest, raw = table.digest(), table.as_raw(source.decimal or ".")
-    return _Input(digest, lambda notes: [raw], lambda: table.digest() != digest)
+    found = find_table(conn, source.label)
+    digest, raw = found.digest(), found.as_raw(source.decimal or ".")
+    return _Input(digest, lambda notes: [raw], lambda: found.digest() != digest)
 
 
 def file_state(path: Path, label: str) -> tuple[int, int]:
@@ -158,7 +190,7 @@ def file_state(path: Path, label: str) -> tuple[int, int]:
 
 def _load(
     conn: Connection,
-    name: str,
+    name: sql.Identifier,
     given: _Input,
     source: Source,
     ids: Mapping[str, str],

@@ -20,7 +20,7 @@ from popsyn_db._readers.types.numbers import Kind
 from popsyn_db._readers.types.read_as import replacements_by_column
 from popsyn_db._readers.usage import Usage
 from popsyn_db._store.copy_pace import wait_until_sent
-from popsyn_db._store.queries import Connection, comment_on, execute, query, table
+from popsyn_db._store.queries import Connection, comment_on, execute, query
 
 # Rare values often widen a type a little way in, and starting again would double the work.
 _BATCHES_AHEAD = 4
@@ -46,7 +46,7 @@ class Stored:
 
 def write_table(
     conn: Connection,
-    name: str,
+    name: sql.Identifier,
     joined: JoinedTable,
     source: Source,
     ids: Mapping[str, str],
@@ -81,7 +81,7 @@ def write_table(
             if final != reading or rows is None:
                 raise psycopg.Rollback
             if rows > _ROWS_TO_INDEX:
-                execute(conn, "load.index_rows", table=table(name))
+                execute(conn, "load.index_rows", table=name)
             described = tuple(
                 replace(
                     column,
@@ -111,19 +111,21 @@ def _named(joined: JoinedTable) -> list[Column]:
     return columns
 
 
-def _create(conn: Connection, name: str, columns: tuple[Column, ...], label: str) -> None:
+def _create(
+    conn: Connection, name: sql.Identifier, columns: tuple[Column, ...], label: str
+) -> None:
     definitions = [sql.Identifier(c.name) + sql.SQL(" ") + sql.SQL(c.type) for c in columns]
-    execute(conn, "load.create", table=table(name), columns=sql.SQL(", ").join(definitions))
+    execute(conn, "load.create", table=name, columns=sql.SQL(", ").join(definitions))
     about = {"_row": "The number by which messages name the row: in one file, its line."} | {
         c.name: f"The column headed {c.header}." if c.header else "A column without a header."
         for c in columns
     }
-    comment_on(conn, "table", table(name), f"The rows of {label}, as loaded.", about)
+    comment_on(conn, "table", name, f"The rows of {label}, as loaded.", about)
 
 
 def _copy(
     conn: Connection,
-    name: str,
+    name: sql.Identifier,
     columns: tuple[Column, ...],
     scanned: Iterable[tuple[Batch, list[CleanedColumn]]],
     scan: TableScan,
@@ -136,7 +138,7 @@ def _copy(
     reading, rows, types_hold = scan.reading(), 0, True
     names = sql.SQL(", ").join(sql.Identifier(column.name) for column in columns)
     try:
-        with conn.cursor().copy(query("load.copy", table=table(name), columns=names)) as copy:
+        with conn.cursor().copy(query("load.copy", table=name, columns=names)) as copy:
             for batch, cells in scanned:
                 types_hold = types_hold and scan.reading() == reading
                 if types_hold:

@@ -1,5 +1,6 @@
 """Households' points, and zones' results on their polygons."""
 
+import gzip
 import sys
 
 import numpy as np
@@ -121,3 +122,39 @@ def test_the_extra_is_named_where_it_is_absent(town, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyproj", None)
     with pytest.raises(InputError, match=r'needs pyproj.*pip install "\.\[geo\]"'):
         export(town, "gpkg")
+
+
+@pytest.mark.parametrize(("amount", "all_fit"), [(1, True), (10**11, False)])
+def test_a_shapefiles_record_stays_within_4000_bytes(town, caplog, amount, all_fit):
+    # 110 cells are 220 fields, which as doubles of 24 bytes would take 5,280.
+    names = [f"c{n}" for n in range(110)]
+    given = f",{10 * amount + 0.25}" * len(names)
+    town.write(
+        households=f"id,area,w,amount\nh1,A,1,{amount}",
+        persons="id,age\nh1,70",
+        zones="zone,area,tract\nz0,A," + "é" * 100,
+        marginals=f"zone,total,{','.join(names)}\nz0,10{given}",
+    )
+    sums = (f'{n} = {{ of = "households", sum = "amount", total = "{n}" }}\n' for n in names)
+    town.configure(TOTAL + "".join(sums), tables=shapes_for(town, SHAPES)).run()
+    folder = export(town, "shapefile")
+    record_bytes = int.from_bytes((folder / "zones.dbf").read_bytes()[10:12], "little")
+    assert record_bytes <= 4000
+    assert ("This format has room for" not in caplog.text) == all_fit
+    assert all_fit or record_bytes > 3700
+    _, columns, _ = layer(folder / "zones.shp")
+    fields = dict(map(str.split, read(folder / "fields.csv", "column", "field")))
+    assert columns[fields["c0_total"]] == pytest.approx([10 * amount], abs=0.001)
+    assert columns[fields["c0_total_given"]] == pytest.approx([10 * amount + 0.25], abs=0.001)
+    assert columns["tract"] == ["é" * 100]
+
+
+def test_a_persons_income_is_a_double_for_matsim(town, caplog):
+    mapping = placed(town).folder / "own.toml"
+    for income, written in ("1000", 'Double">1000.0<'), ("'low'", 'String">low<'):
+        mapping.write_text(f'[persons]\nincome = "{income}"')
+        plans = export(town, "matsim", mapping=mapping) / "population.xml.gz"
+        assert (
+            f'"income" class="java.lang.{written}' in gzip.decompress(plans.read_bytes()).decode()
+        )
+        assert ("reads a person's income as a number" in caplog.text) == ("low" in income)
