@@ -29,6 +29,11 @@ def located(conn: Connection, version: Version, buildings: Buildings) -> Buildin
             buildings.label,
         )
         return buildings
+    if np.isnan(buildings.points).all():
+        raise InputError(
+            f"No building of {buildings.label} has coordinates. Check buildings.x and buildings.y, "
+            "or export the file again with them."
+        )
     require_geo("--buildings with coordinates")
     rows = execute(conn, "export.boundaries", boundaries=version.view("boundaries")).fetchall()
     if not rows and buildings.zones is None:
@@ -116,8 +121,6 @@ def _check_zones(buildings: Buildings, polygons: NDArray[Any]) -> None:
 def _elsewhere(buildings: Buildings, polygons: NDArray[Any], outside: NDArray[Any]) -> InputError:
     import shapely
 
-    if not len(outside):
-        return InputError(f"No building of {buildings.label} has coordinates. Export it again.")
     west, south, east, north = shapely.total_bounds(polygons)
     return InputError(
         f"The buildings of {buildings.label} are not in the zones: it has "

@@ -20,6 +20,7 @@ from popsyn_db._load.rows.column_uses import id_text_columns
 from popsyn_db._load.rows.extra_rows import filtered, report_undecided
 from popsyn_db._load.rows.ids import id_sql, match_ids
 from popsyn_db._load.rows.records import Records, derived, number_column
+from popsyn_db._load.totals.names import WORDS
 from popsyn_db._project.buildings import BuildingsFile, BuildingsTable
 from popsyn_db._project.expressions.compiler import compile_expression
 from popsyn_db._readers.features import Features, is_map, read_features
@@ -50,6 +51,7 @@ def load_buildings(
         rows[key] = _whole(spec, key, rows[key], rows["line"], findings)
     findings.stop_at_errors()
     has_room = (rows["capacity"] > 0) | (rows["beds"] > 0)
+    has_room &= ~_are_totals(spec, rows, findings)
     if not has_room.any():
         keys = f"{_KEY}.capacity" + (f" and {_KEY}.where" if spec.where else "")
         raise InputError(f"{spec.label} has no building with room for anyone. Check {keys}.")
@@ -162,6 +164,18 @@ def _whole(
         message = f"{opening} is empty in some rows, and was taken as 0. If so, use coalesce()."
         findings.add("warning", "values", message, len(empty), (f"row {n}" for n in empty))
     return np.nan_to_num(whole).clip(0, _MOST_ROOM).astype(np.int64)
+
+
+def _are_totals(spec: BuildingsTable, rows: dict[str, Any], findings: Findings) -> NDArray[Any]:
+    """Find the rows whose id is a word such as Total. As buildings, they would double the room."""
+    named = pc.is_in(pc.utf8_rtrim(pc.utf8_lower(rows["id"]), ":"), pa.array([*WORDS]))
+    are_totals = np.asarray(named.to_numpy(zero_copy_only=False))
+    lines = rows["line"][are_totals]
+    message = (
+        f"{spec.label}: left out rows whose id names a total. If one is a building, rename it."
+    )
+    findings.add("warning", "ids", message, len(lines), (f"row {line}" for line in lines))
+    return are_totals
 
 
 def _by_id(

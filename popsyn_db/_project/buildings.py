@@ -3,7 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._project import messages
@@ -69,6 +76,13 @@ class BuildingsFile(BaseModel):
 
     buildings: BuildingsTable
     rules: dict[Text, Rule] = Field(default_factory=dict, max_length=MAX_RULES)
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _are_named(cls, rules: Any) -> Any:
+        if not isinstance(rules, dict) or not all(isinstance(r, dict) for r in rules.values()):
+            raise ValueError("each needs a name of its own, as in [rules.NAME]")
+        return rules
 
 
 def read_buildings_file(path: Path) -> BuildingsFile:

@@ -55,6 +55,7 @@ def test_capacity_and_rules_hold_and_the_rest_are_reported(town, caplog):
         e,z2,flats,7.5
         f,z2,house,
         g,z9,house,5
+        Total,z3,flats,44
         """
     )
     folder = placed(town, KEYS + SINGLES_IN_FLATS)
@@ -72,6 +73,7 @@ def test_capacity_and_rules_hold_and_the_rest_are_reported(town, caplog):
         "rounded down. If that is meant, use floor().\n  - row 6: 7.5",
         "taken as 0. If so, use coalesce().\n  - row 7",
         "1 building with zone 'z9'",
+        "whose id names a total. If one is a building, rename it.\n  - row 9",
     ):
         assert words in caplog.text
 
@@ -119,6 +121,22 @@ def test_repopulating_and_other_zones_buildings_move_nobody(town):
     # z2 had five free dwellings for its seven new households.
     assert [after[str(household)] for household in range(31, 38)].count("") == 2
     assert len(set(after.values()) - {""}) == 10 + 15 + 7
+
+
+def test_ids_that_are_scattered_over_the_zones_change_no_building_or_point(town):
+    like_zones(town, tables=shapes_for(town, SQUARES))
+    town.write(b="id,zone,units,x,y\na,z0,3,1,1\nb,z0,4,2,2\nc,z1,9,11,1")
+
+    def rows():
+        folder = placed(town, KEYS + 'x = "x"\ny = "y"', points=True)
+        return read(folder / "households.csv", "zone", "np", "building_id", "home_x", "home_y")
+
+    before = rows()
+    # The zones take turns: 0, 100, ... for z0, and 7, 107, ... for z1.
+    scattered = "(household_id - 1) % 10 * 100 + (household_id - 1) / 10 * 7"
+    town.conn.execute(f"update popsyn.synthetic_households set household_id = {scattered}")
+    after = rows()
+    assert after[::2] + after[1::2] == before
 
 
 def test_models_get_the_buildings_without_boundaries_and_residents_get_beds(town, role, caplog):  # noqa: F811
@@ -236,6 +254,7 @@ def test_mistakes_are_named_and_change_no_file(town):
         (good, KEYS.replace('"units"', '"unit"'), "Did you mean 'units'"),
         (good, KEYS.replace('zone = "zone"', ""), "Nothing says where"),
         (good, KEYS.replace('zone = "zone"', 'x = "units"\ny = "units"'), "add boundaries"),
+        (good, KEYS + '[[rules]]\nbuildings = "true"', "each needs a name"),
         (good, KEYS + 'x = "units"', "only one of `x` and `y`"),
         (good, KEYS + SINGLES_IN_FLATS, "rules.singles.buildings: b.csv has no column 'type'"),
         (good, KEYS + '[rules.a]\nhouseholds = "cars"\nbuildings = "true"', "no column 'cars'"),
