@@ -5,6 +5,7 @@ publishes the result as SQL views. The functions here mirror the commands:
 
     check, run                      judge a project's inputs; synthesize and publish it
     submit, worker, cancel, retry   leave the work to workers, and steer it
+    adopt                           store and score a population that was made elsewhere
     status, sql, compare            read the results as pandas DataFrames
     report, export                  write an HTML page on the fit, or the population's files
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from popsyn_db._api import (
+        adopt,
         cancel,
         check,
         compare,
@@ -54,6 +56,7 @@ __all__ = [
     "PopsynError",
     "RejectedError",
     "RunError",
+    "adopt",
     "cancel",
     "check",
     "compare",

@@ -6,6 +6,7 @@ Their examples start from the folder and the run that `popsyn demo` makes.
 from __future__ import annotations  # help() then prints the short names of types
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from popsyn_db._pipeline import buildings as _buildings
 from popsyn_db._pipeline import resuming
 from popsyn_db._pipeline import run as _run
 from popsyn_db._pipeline import user_sql as _user_sql
+from popsyn_db._project.population import Population
 from popsyn_db._project.read import read_project
 from popsyn_db._report import compare as _compare
 from popsyn_db._store import status as _status
@@ -130,6 +132,83 @@ def submit(
     settings = read_project(Path(project), name=name, method=method, seed=seed)
     with _run.database(database_url) as (url, conn):
         return pd.DataFrame([_run.submit_and_tell(url, conn, settings)[1]])
+
+
+def adopt(
+    project: str | os.PathLike[str],
+    households: str | os.PathLike[str],
+    persons: str | os.PathLike[str] | None = None,
+    *,
+    name: str | None = None,
+    id: str | Sequence[str] = (),
+    zone: str | Sequence[str] = (),
+    sample_id: str | Sequence[str] = (),
+    person_id: str | Sequence[str] = (),
+    person_household: str | Sequence[str] = (),
+    rename: Mapping[str, str] | None = None,
+    without: str | Sequence[str] = (),
+    skip_unmatched: bool = False,
+    tables: bool = False,
+    replace: bool = False,
+    database_url: str | None = None,
+) -> pd.DataFrame:
+    """Store a population that was made elsewhere, and score it against a project's controls.
+
+    Args:
+        project: The path of a project file.
+        households: Their file, or a folder with both files, such as PopulationSim's output.
+        persons: Their file.
+        name: The run's name. The default is the project's, with "_adopted".
+        id: The column of each household's id. This and the next four are found if not given.
+        zone: The column of each household's zone.
+        sample_id: The column of each household's id in the project's sample.
+        person_id: The column of each person's id.
+        person_household: The column of each person's household.
+        rename: The sample's name for a column, by the population's.
+        without: The controls that are not to be counted.
+        skip_unmatched: Leave out households in unknown zones, and persons without a household.
+        tables: `households` and `persons` are tables in the database.
+        replace: Publish it even if the run has another population.
+        database_url: The database. The default is POPSYN_DATABASE_URL, or else the embedded one.
+
+    Returns:
+        The version's row of `status`.
+
+    Raises:
+        InputError: The files have errors, a control cannot be counted, or the name is taken.
+
+    After `popsyn demo`:
+
+    >>> import popsyn_db
+    >>> _ = popsyn_db.export("demo", "elsewhere")
+    >>> popsyn_db.adopt("popsyn-demo/popsyn.toml", "elsewhere")[["run", "method", "zones"]]
+                run   method  zones
+    0  demo_adopted  adopted     60
+    """
+    from popsyn_db._pipeline import adopting
+
+    def listed(names: str | Sequence[str]) -> list[str]:
+        return [names] if isinstance(names, str) else [*names]
+
+    population = Population(
+        Path(households),
+        None if persons is None else Path(persons),
+        are_tables=tables,
+        id=listed(id),
+        zone=listed(zone),
+        sample_id=listed(sample_id),
+        person_id=listed(person_id),
+        person_household=listed(person_household),
+        rename=rename or {},
+        without=listed(without),
+        skips_unmatched=skip_unmatched,
+    )
+    status, findings = adopting.adopt(
+        Path(project), population, database_url, name=name, may_replace=replace
+    )
+    for finding in findings:
+        _run.log_finding(finding)
+    return pd.DataFrame([status])
 
 
 def worker(*, until_idle: bool = False, database_url: str | None = None) -> None:

@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from popsyn_db._cli import (
+    adopting,
     database,
     importing,
     options,
@@ -42,6 +43,7 @@ app = typer.Typer(
 app.add_typer(synthesis.app)
 app.add_typer(starting.app)
 app.add_typer(importing.app)
+app.add_typer(adopting.app)
 app.add_typer(unattended.app)
 app.add_typer(results.app)
 app.add_typer(report.app)

@@ -10,7 +10,8 @@ from psycopg import sql
 
 from popsyn_db._store.queries import Connection, execute
 
-GRADES = ("exact", "close", "fair", "poor")
+INCOMPLETE = "incomplete"  # of an adopted population in which some control was not counted
+GRADES = ("exact", "close", "fair", INCOMPLETE, "poor")
 CLOSE, FAIR = 0.01, 0.05
 # The shares of cells inside their 90% margins. The true counts would reach the first, with a
 # little to spare for margins that are themselves estimates.

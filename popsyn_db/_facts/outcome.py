@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from popsyn_db._facts.adopted import adoption_of
 from popsyn_db._facts.misses import ControlError, Views, control_errors
 from popsyn_db._facts.verdict import Verdict, verdict_on
 from popsyn_db._store.queries import Connection, execute
@@ -40,7 +41,7 @@ def read_outcome(conn: Connection, version_row: Any) -> Outcome:
     records, copied = project["households"] or project["persons"], []
     if not (records["count"] or records["values"]):
         copied = execute(conn, "judge.most_copied", copies=view_of(version, "copies")).fetchall()
-    verdict = verdict_on(errors, is_drawn=is_drawn)
+    verdict = verdict_on(errors, is_drawn=is_drawn, adoption=adoption_of(conn, version))
     accept, validation = project["accept"], frozenset(project["validation"])
     return Outcome(
         conn,

@@ -1,10 +1,11 @@
 """The few plain lines that a run ends with, and that its report starts with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from popsyn_db._common.findings import VERDICT, Finding, Severity
 from popsyn_db._common.wording import counted, figure, percent
-from popsyn_db._facts.misses import CLOSE, FAIR, ControlError
+from popsyn_db._facts.adopted import Adoption
+from popsyn_db._facts.misses import CLOSE, FAIR, GRADES, INCOMPLETE, ControlError
 from popsyn_db.core._result import REASONS
 
 # A record is far beyond its weight at this many times the copies that its weight would give it.
@@ -30,12 +31,25 @@ class Verdict:
     @property
     def finding(self) -> Finding:
         message = f"Verdict: {self.grade}. {self.headline}"
-        severity: Severity = "warning" if self.grade == "poor" else "note"
+        severity: Severity = "warning" if self.grade in ("poor", INCOMPLETE) else "note"
         return Finding(severity, VERDICT, message, max(self.missed, 1), tuple(self.misses))
 
 
-def verdict_on(errors: list[ControlError], *, is_drawn: bool) -> Verdict:
+def verdict_on(
+    errors: list[ControlError], *, is_drawn: bool, adoption: Adoption | None = None
+) -> Verdict:
     """Grade a result. The worst control decides, so that many good ones cannot hide it."""
+    # Why another program missed a control cannot be known.
+    verdict = _on_counted(errors, is_drawn=is_drawn, knows_causes=adoption is None)
+    if adoption is None or not (names := [*adoption.controls, *adoption.validation]):
+        return verdict
+    grade = max(verdict.grade, INCOMPLETE, key=GRADES.index) if adoption.controls else verdict.grade
+    rest = verdict.headline[0].lower() + verdict.headline[1:]
+    headline = f"Not counted in the adopted population: {', '.join(names)}. Of the rest, {rest}"
+    return replace(verdict, grade=grade, headline=headline)
+
+
+def _on_counted(errors: list[ControlError], *, is_drawn: bool, knows_causes: bool) -> Verdict:
     subject = "The population meets" if is_drawn else "The weights meet"
     missed = [one for one in errors if one.grade != "exact"]
     if not missed:
@@ -52,7 +66,7 @@ def verdict_on(errors: list[ControlError], *, is_drawn: bool) -> Verdict:
         poor = sum(one.grade == "poor" for one in missed)
         of_all = f"{poor} of {counted(len(errors), 'control')}"
         headline = f"{of_all} {'is' if poor == 1 else 'are'} off by more than {FAIR:.0%}."
-    misses = [_miss(one) for one in missed[:_CONTROLS_NAMED]]
+    misses = [_miss(one, knows_causes=knows_causes) for one in missed[:_CONTROLS_NAMED]]
     return Verdict(grade, headline, misses, len(missed))
 
 
@@ -71,7 +85,7 @@ def _on_margins(errors: list[ControlError], grade: str) -> str:
     return text
 
 
-def _miss(control: ControlError) -> str:
+def _miss(control: ControlError, *, knows_causes: bool) -> str:
     """Word how one control is missed, where most, and why."""
     if margins := control.margins:
         cell, margin = margins.worst, f" ± {fine_figure(round(margins.worst.margin or 0, 2))}"
@@ -84,9 +98,8 @@ def _miss(control: ControlError) -> str:
     cause = "draw" if control.of_fractions > control.error / 2 else control.cause
     return (
         f"{control.name} {how} most for {label}{cell.level} {cell.geography!r}: "
-        f"{fine_figure(cell.result)} against {fine_figure(cell.given)}{margin}. "
-        f"Likely cause: {_CAUSES[cause]}."
-    )
+        f"{fine_figure(cell.result)} against {fine_figure(cell.given)}{margin}."
+    ) + (f" Likely cause: {_CAUSES[cause]}." if knows_causes else "")
 
 
 def off_by(error: float, size: float) -> str:

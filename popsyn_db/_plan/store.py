@@ -28,10 +28,14 @@ def store_plans(conn: Connection, version: int, plans: list[Plan], households_be
     # The rest takes about half as long as the areas do.
     with tracking("Storing the plan", 1.5 * len(plans) * len(plans[0].part.areas)) as progress:
         store_types(conn, version, plans, progress)
-        _store_zones_and_targets(conn, version, plans, households_before)
+        store_zones_and_targets(conn, version, plans, households_before)
+        region = plans[0].part.region
+        for validation, given in region.validation:
+            store_validation_given(conn, version, region, validation, given)
+            _store_validation_adds(conn, version, region, validation)
 
 
-def _store_zones_and_targets(
+def store_zones_and_targets(
     conn: Connection, version: int, plans: list[Plan], households_before: int
 ) -> None:
     region = plans[0].part.region
@@ -45,8 +49,6 @@ def _store_zones_and_targets(
         first_unit += plan.unit_of_zone.max() + 1
         households_before += plan.total
     _store_conditionals(conn, version, plans[0])
-    for validation, given in region.validation:
-        _store_validation(conn, version, region, validation, given)
     execute(conn, "plan.add_units", version=version, **tables_of(version))
     execute(conn, "plan.index", **tables_of(version))
 
@@ -164,7 +166,7 @@ def _store_conditionals(conn: Connection, version: int, plan: Plan) -> None:
             copy_in(conn, table("conditionals"), columns)
 
 
-def _store_validation(
+def store_validation_given(
     conn: Connection, version: int, region: Region, validation: CompiledControl, given: Floats
 ) -> None:
     """Store a validation table apart from the types, so that adding one changes no household."""
@@ -179,6 +181,11 @@ def _store_validation(
         "given": given[geography, cell],
     }
     copy_in(conn, tables_of(version)["validation_given"], columns)
+
+
+def _store_validation_adds(
+    conn: Connection, version: int, region: Region, validation: CompiledControl
+) -> None:
     amount = validation.amount or sql.Literal(1)
     added = sql.SQL("case when {} then {} end")
     execute(
@@ -187,7 +194,7 @@ def _store_validation(
         rows=counted_rows(region.sample, validation),
         member=sql.Identifier("_member") if validation.is_of_members else 0,
         first=validation.first,
-        level=level,
+        level=region.zones.level_number(validation.level),
         amounts=sql.SQL(", ").join(added.format(cell.test, amount) for cell in validation.cells),
         **tables_of(version),
     )

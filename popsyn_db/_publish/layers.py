@@ -10,6 +10,11 @@ from popsyn_db._store.version_tables import tables_of, view_name, view_of
 from popsyn_db._store.view_columns import parent_columns
 
 _LAYERING = {"fit": "fit", "validation": "cells", "reuse": "reuse", "boundaries": "boundaries"}
+# The type that holds a column's values in both layers, where that is not text.
+_WIDER = {
+    frozenset({"integer", "bigint"}): "bigint",
+    frozenset({"bigint", "double precision"}): "float8",
+}
 # How a view's rows of the same keys merge where households were added to a zone. "root" stands for
 # the root of the sum of squares.
 _SUMMED = ("weight", "given", "target", "weighted", "result")
@@ -35,8 +40,7 @@ def create_layered(conn: Connection, version_row: Any, view: View) -> None:
     types: dict[str, str] = {}
     for column in (*listed["base"], *listed["own"]):
         both = {types.get(column.name, column.type), column.type}
-        is_number = both == {"bigint", "double precision"}
-        types[column.name] = column.type if len(both) == 1 else "float8" if is_number else "text"
+        types[column.name] = column.type if len(both) == 1 else _WIDER.get(frozenset(both), "text")
 
     def select(layer: str) -> sql.Composable:
         """One layer's rows, with null or an inherited parent for each column that it lacks."""

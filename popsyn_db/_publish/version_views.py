@@ -15,10 +15,13 @@ from popsyn_db._store.version_tables import tables_of, view_name, view_of
 from popsyn_db._store.view_columns import Field
 
 
-def create_views(conn: Connection, version: int) -> None:
-    """Make all of a version's views. They are empty until its units are done."""
+def create_views(conn: Connection, version: int, views: dict[str, View] | None = None) -> None:
+    """Make all of a version's views, or these in place of the usual ones.
+
+    They are empty until its units are done.
+    """
     [version_row] = execute(conn, "runs.version", version=version)
-    views = views_of(conn, version) | {"boundaries": _boundaries(version_row.inputs)}
+    views = (views or views_of(conn, version)) | {"boundaries": _boundaries(version_row.inputs)}
     for name, view in views.items():
         if version_row.base is None:
             _create(conn, view_name(version, name), view)

@@ -1,12 +1,13 @@
 """The views that show one version: their columns, with the joins of `sql/views.sql`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from psycopg import sql
 
 from popsyn_db._common.columns import Column, sql_name
+from popsyn_db._facts.adopted import adoption_of
 from popsyn_db._facts.sample import Sample, describe_column
 from popsyn_db._store import view_columns as own
 from popsyn_db._store.queries import Connection, execute, query
@@ -45,18 +46,20 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
     parents = parent_fields(
         version_row.levels, [own.HOUSEHOLD_ID, own.ZONE, own.SAMPLE_ID, own.BORROWED, own.RESIDENT]
     )
-    household = [own.HOUSEHOLD_ID, own.ZONE, *parents, own.SAMPLE_ID]
-    attributes = _attributes(sample.columns["households"], [*household, own.BORROWED, own.RESIDENT])
+    household_id = _household_id(conn, version_row)
+    person = [household_id if field is own.HOUSEHOLD_ID else field for field in own.PERSON]
+    household = [household_id, own.ZONE, *parents, own.SAMPLE_ID]
+    columns = attributes(sample.columns["households"], [*household, own.BORROWED, own.RESIDENT])
     contents = {
         "households": (
             "One row a synthetic household.",
-            [*household, *attributes, own.BORROWED, own.RESIDENT],
+            [*household, *columns, own.BORROWED, own.RESIDENT],
         ),
         "persons": (
             "One row a synthetic person.",
             [
-                *own.PERSON,
-                *_attributes(sample.columns.get("persons", ()), [*own.PERSON, own.RESIDENT]),
+                *person,
+                *attributes(sample.columns.get("persons", ()), [*own.PERSON, own.RESIDENT]),
                 own.RESIDENT,
             ],
         ),
@@ -72,12 +75,22 @@ def views_of(conn: Connection, version: int) -> dict[str, View]:
             ],
         ),
     }
-    joins = {"persons": "drawn_persons"} if METHODS[version_row.method].draws_members else {}
+    method = METHODS.get(version_row.method)  # an adopted version has none
+    joins = {"persons": "drawn_persons"} if method and method.draws_members else {}
     views = {
         name: View(name, comment, fields, query(f"views.{joins.get(name, name)}", **values))
         for name, (comment, fields) in contents.items()
     }
     return views | _derived_views(views, values, version_row.is_drawn)
+
+
+def _household_id(conn: Connection, version_row: Any) -> Field:
+    """A step's ids follow those of an adopted base, which may be too large to store as ours are."""
+    adoption = adoption_of(conn, version_row.base) if version_row.base else None
+    if not (adoption and adoption.id_offset):
+        return own.HOUSEHOLD_ID
+    value = sql.SQL("{} + {}::bigint").format(own.HOUSEHOLD_ID.value, adoption.id_offset)
+    return replace(own.HOUSEHOLD_ID, value=value)
 
 
 def _derived_views(
@@ -115,7 +128,7 @@ def measures_view(fit: sql.Identifier, validation: sql.Identifier) -> View:
     )
 
 
-def _attributes(columns: Sequence[Column], ours: Sequence[Field]) -> list[Field]:
+def attributes(columns: Sequence[Column], ours: Sequence[Field]) -> list[Field]:
     """The sample's columns, with the prefix sample_ on any that has one of our names."""
     reserved = {field.name for field in ours}
     taken, fields = reserved | {column.name for column in columns}, []

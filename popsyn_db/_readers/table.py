@@ -140,6 +140,22 @@ def _unreadable(source: Source, error: OSError) -> Exception:
     return InputError(f"{source.label} cannot be read: {error.strerror}.")
 
 
+def read_headers(conn: Connection, source: Source, folder: Path) -> tuple[str, ...]:
+    """Read an input's headers, and none of its rows."""
+    if source.table:
+        from popsyn_db._readers.formats.database import find_table
+
+        return find_table(conn, source.label).as_raw(".").headers
+    from popsyn_db._readers.formats.files import read_files
+
+    try:
+        for file in source.files:
+            file_state(folder / file, file)
+        return read_files(source, folder, (), [])[0].headers
+    except OSError as error:
+        raise _unreadable(source, error) from None
+
+
 def _file_input(source: Source, folder: Path, ids: Mapping[str, str], usage: Usage) -> _Input:
     def states() -> list[tuple[int, int]]:
         return [file_state(folder / file, file) for file in source.files]

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+from popsyn_db._common.wording import figure
+from popsyn_db._facts.adopted import adoption_of
 from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import finished_version, status_of
 
 Figures = dict[str, str | float | None]
+
+_NOT_COUNTED = "not counted"
 
 
 def compare(conn: Connection, runs: Sequence[str]) -> dict[str, Figures]:
@@ -30,4 +34,11 @@ def _figures(conn: Connection, run: str) -> Figures:
         figures[f"{'error' if row.is_controlled else 'validation error'}: {row.control}"] = (
             row.error
         )
+    if not reuse.records:  # it was adopted without the sample's ids
+        figures["sample households used"] = None
+    if adoption := adoption_of(conn, version.id):
+        if adoption.controls:
+            figures["error"] = f"at least {figure(status['error'])}"
+        figures |= {f"error: {name}": _NOT_COUNTED for name in adoption.controls}
+        figures |= {f"validation error: {name}": _NOT_COUNTED for name in adoption.validation}
     return figures

@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from popsyn_db._common.findings import VERDICT, Finding
+from popsyn_db._facts.adopted import adoption_of
 from popsyn_db._facts.misses import ControlError, Views, control_errors, reasons_of
 from popsyn_db._facts.verdict import Verdict, verdict_on
 from popsyn_db._report.controls import NUMBERS, Control
@@ -100,7 +101,7 @@ def read_reported(conn: Connection, version: Version) -> Reported:
         if version_row.is_drawn
         else None,
         {(one.name, one.level): one for one in errors},
-        verdict_on(errors, is_drawn=version_row.is_drawn),
+        verdict_on(errors, is_drawn=version_row.is_drawn, adoption=adoption_of(conn, version.id)),
         reasons_of(conn, views),
     )
 

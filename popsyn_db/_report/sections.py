@@ -16,11 +16,12 @@ _MOST_NAMED = 10
 
 
 def convergence(run: Reported) -> dict[str, Any]:
-    zones = run.zones
+    zones = run.zones[run.zones["converged"].notna()]  # no method has fitted an adopted zone
     spread = zones[["iterations", "delta", "chi2", "p", "rhat"]].dropna(axis=1, how="all")
-    unfinished = zones.index[~zones["converged"]]
+    unfinished = zones.index[~zones["converged"].astype(bool)]
     return {
         "zones": len(zones),
+        "adopted": len(run.zones) - len(zones),
         "unfinished": len(unfinished),
         "named": list(unfinished[:_MOST_NAMED]),
         "reasons": {REASONS[reason]: zones for reason, zones in run.reasons.items()},

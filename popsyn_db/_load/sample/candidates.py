@@ -22,7 +22,7 @@ from popsyn_db._project.expressions.compiler import compile_expression
 from popsyn_db._store.queries import Connection, query
 
 # What PUMS, PopulationSim, ActivitySim and PopGen call a person's place in the household.
-_MEMBER_COLUMNS = ("sporder", "per_num", "pnum", "pernum", "member", "pid")
+MEMBER_COLUMNS = ("sporder", "per_num", "pnum", "pernum", "member", "pid")
 _OURS = ("_id", "_area", "_weight", "_resident", "Kept", "Vacant")
 
 
@@ -47,7 +47,7 @@ def members_of(inputs: Inputs) -> Members | None:
         named = [find_column(columns, spec.member, file, "persons.member").name]
     else:
         numbers = {column.name for column in columns if column.is_number}
-        named = [name for name in _MEMBER_COLUMNS if name in numbers][:1]
+        named = [name for name in MEMBER_COLUMNS if name in numbers][:1]
     sums, taken = {}, as_loaded(inputs.tables["households"])
     for header, text in households.sums.items():
         key = f"households.sums.{header}"
