@@ -28,6 +28,7 @@ nav:
       - how-to/noisy-counts.md
       - how-to/own-zones.md
       - how-to/from-populationsim.md
+      - how-to/adopt.md
       - how-to/weight-a-survey.md
       - how-to/forecast-year.md
       - how-to/buildings.md

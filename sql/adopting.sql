@@ -148,7 +148,7 @@ order by _row
 limit 5;
 
 -- name: rows
--- {keys} has our columns, {file} the file's and {sample} the sample's.
+-- Our keys, with columns of the file (f) and of the sample (s).
 (
     select k.* {columns}
     from {keys} k
@@ -171,8 +171,20 @@ select from {rows} r where {test} limit 1;
 -- name: count_rows
 select array[{counts}]::bigint[] from {rows} r;
 
--- name: shares_a_value
-select from {rows} r where {column} in (select {column} from {sample}) limit 1;
+-- name: foreign_values
+-- Some of a column's values that the sample lacks, each with whether the sample has any other.
+with own as (
+    select distinct {column} as value from {table} where {column} is not null
+), marked as (
+    select own.value, s.value is null as is_foreign
+    from own
+    left join (select distinct {column} as value from {sample}) s using (value)
+)
+select value, exists (select from marked where not is_foreign) as has_others
+from marked
+where is_foreign
+order by value collate "C"
+limit 3;
 
 -- name: with_sum
 (

@@ -30,7 +30,7 @@ def worst(run: Reported) -> list[Table]:
         kept = _first(rows, ["error", "rate", "outside"], controls, len(levels))
         sizes = run.zones[run.sizes].groupby(run.geographies(level)).sum().reindex(kept)
         columns = [_column(SIZES[name], "number", sizes[name]) for name in run.sizes]
-        if level == "zone":
+        if level == "zone" and run.zones["converged"].notna().all():  # unknown if adopted
             columns.append(_column("Converged", "flag", run.zones["converged"].reindex(kept)))
         columns += [
             _column("Error, % of given", "percent", rows["rate"][kept]),

@@ -5,6 +5,7 @@ it comes from the row's record in the sample. Whatever is left is *lacking*, wit
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
 
 from psycopg import sql
 
@@ -171,9 +172,9 @@ class Attributes:
             same_record=same_record(self.of),
         )
 
-    def compile(self, text: str) -> Expression:
+    def compile(self, text: str, want: Literal["condition", "number", "any"]) -> Expression:
         """Compile one of the project's expressions, which has compiled on the sample before."""
-        return compile_expression(text, [*self.in_sample.values()], file="", key="", want="any")
+        return compile_expression(text, [*self.in_sample.values()], file="", key="", want=want)
 
     def can_give(self, value: Expression) -> bool:
         return not any(column.name in self.lacking for column in value.columns)
@@ -191,9 +192,9 @@ class Attributes:
         column = next((c for c in self.in_sample.values() if c.header == header), None)
         if column is None or column.name in self.own:
             return
-        value = inputs.compile(text)
+        value = inputs.compile(text, "number" if of else "any")
         is_as_sampled = inputs.is_linked and not any(c.name in inputs.own for c in value.columns)
-        if is_as_sampled and column.name not in self.lacking:
+        if is_as_sampled and column.name not in self.lacking and not (of and of.file):
             return
         if not inputs.can_give(value) or not inputs.size:
             reasons = [inputs.lacking[c.name] for c in value.columns if c.name in inputs.lacking]

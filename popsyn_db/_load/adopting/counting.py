@@ -77,12 +77,17 @@ class _Counter:
             for row in execute(self.conn, "adopting.count_cells", **values):
                 found[row.zone, span] = row.sums
         outside, total = found[:, -2:].sum(axis=0).astype(np.int64).tolist()
+        # Signs that the files have other codes than the sample, and whether each is beyond doubt.
+        signs = [*self._foreign_texts(control, columns)]
         if outside and not self._any(counted_rows(self.region.sample, control), in_no_cell):
-            fault = (
+            text = (
                 f"{outside:,} of the {total:,} {control.spec.of.replace('_', ' ')} are in none of "
                 "its categories, and no record of the sample is"
             )
-            if outside == total:
+            signs.append((text, False))
+        if signs:
+            fault = "; ".join(text for text, _ in signs)
+            if outside == total or any(is_sure for _, is_sure in signs):
                 self.faults[control.name] = fault
                 return None
             message = f"{control.name}: {fault}. Check that both use the same codes."
@@ -109,15 +114,26 @@ class _Counter:
             yield "no row is known to be a resident of group quarters"
             return
         for column in columns:
-            of_persons = control.is_of_members or column not in self._household_columns
-            rows = stored.persons if of_persons else stored.households
-            if reason := stored.lacking[rows.of].get(column.name):
+            if reason := stored.lacking[self._table_of(control, column).of].get(column.name):
                 yield reason
-            elif column.type == "text" and any(own.name == column.name for own in rows.own):
-                name = sql.Identifier(column.name)
-                values = {"rows": rows.table, "sample": rows.sample, "column": name}
-                if execute(self.conn, "adopting.shares_a_value", **values).fetchone() is None:
-                    yield f"{column.header} has none of the values that it has in the sample"
+
+    def _table_of(self, control: CompiledControl, column: Column) -> AdoptedTable:
+        of_persons = control.is_of_members or column not in self._household_columns
+        return self.stored.persons if of_persons else self.stored.households
+
+    def _foreign_texts(
+        self, control: CompiledControl, columns: Sequence[Column]
+    ) -> Iterator[tuple[str, bool]]:
+        """Word each column with texts that the sample lacks, and say whether all of them are."""
+        for column in columns:
+            rows, name = self._table_of(control, column), sql.Identifier(column.name)
+            if column.type != "text" or all(own.name != column.name for own in rows.own):
+                continue
+            cursor = execute(self.conn, "adopting.foreign_values", column=name, **rows.parts)
+            if found := cursor.fetchall():
+                listed = ", ".join(repr(row.value) for row in found)
+                text = f"{column.header} has values that the sample lacks, such as {listed}"
+                yield text, not found[0].has_others
 
     @property
     def _household_columns(self) -> Sequence[Column]:

@@ -127,10 +127,9 @@ def _with_residents(
         del households.own[flag.name]
         return households.rows, query("adopting.flagged_resident")
     if spec.where and not spec.is_given:
-        test = households.compile(spec.where)
+        test = households.compile(spec.where, "condition")
         if households.can_give(test):
-            is_true = sql.SQL("coalesce({}::integer <> 0, false)").format(test.sql)
-            return households.with_sampled(test), is_true
+            return households.with_sampled(test), sql.SQL("({} is true)").format(test.sql)
     sample = region.sample.table("households")
     return households.rows, query("adopting.sample_says_resident", sample=sample)
 
