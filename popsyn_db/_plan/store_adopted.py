@@ -17,7 +17,7 @@ _NUMBERS_A_BATCH = 100_000
 
 
 def store_adopted(conn: Connection, version: int, drafts: list[Draft], counts: Counts) -> None:
-    """Store what planning and the workers would have, with each part as one unit that is done."""
+    """Store what planning and the workers would have, with each area as a unit that is done."""
     region = drafts[0].region
     zones = len(region.zones.ids)
     plans = [
@@ -25,7 +25,7 @@ def store_adopted(conn: Connection, version: int, drafts: list[Draft], counts: C
             draft.part,
             replace(draft.targets, totals=sizes),
             draft.area_types,
-            np.zeros(zones, np.int64),
+            region.zones.areas.of_zone,
             [],
             [None] * zones,
         )

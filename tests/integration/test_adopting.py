@@ -9,7 +9,7 @@ from popsyn_db import InputError
 from popsyn_db._pipeline.deleting import delete
 from tests.region import HOUSEHOLDS, SIZE, TABLES, TOTAL
 
-ZONES = "zone,area,tract\nz1,A,t1\nz2,A,t1\nz3,A,t2"
+ZONES = "zone,area,tract\nz1,A,t1\nz2,B,t1\nz3,A,t2"
 MARGINALS = """
     zone,total,size_1,size_2,size_4,owners,children
     z1,3,1,2,0,3,1
