@@ -148,6 +148,8 @@ def adopt(
     rename: Mapping[str, str] | None = None,
     without: str | Sequence[str] = (),
     skip_unmatched: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
     tables: bool = False,
     replace: bool = False,
     database_url: str | None = None,
@@ -167,6 +169,8 @@ def adopt(
         rename: The sample's name for a column, by the population's.
         without: The controls that are not to be counted.
         skip_unmatched: Leave out households in unknown zones, and persons without a household.
+        encoding: The files' encoding, if it is misread.
+        decimal: The files' decimal mark, "." or ",", if it is unclear.
         tables: `households` and `persons` are tables in the database.
         replace: Publish it even if the run has another population.
         database_url: The database. The default is POPSYN_DATABASE_URL, or else the embedded one.
@@ -194,6 +198,8 @@ def adopt(
         Path(households),
         None if persons is None else Path(persons),
         are_tables=tables,
+        encoding=encoding,
+        decimal=decimal,
         id=listed(id),
         zone=listed(zone),
         sample_id=listed(sample_id),

@@ -49,6 +49,12 @@ def adopt(
             help="Leave out households in unknown zones, and persons without a household.",
         ),
     ] = False,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' encoding, if it is misread.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The files' decimal mark, if it is unclear.")
+    ] = None,
     tables: Annotated[
         bool, typer.Option("--tables", help="HOUSEHOLDS and PERSONS are tables in the database.")
     ] = False,
@@ -65,6 +71,8 @@ def adopt(
         households,
         persons,
         are_tables=tables,
+        encoding=encoding,
+        decimal=decimal,
         id=id or (),
         zone=zone or (),
         sample_id=sample_id or (),

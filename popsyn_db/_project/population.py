@@ -20,6 +20,8 @@ class Population:
     households: Path
     persons: Path | None = None
     are_tables: bool = False
+    encoding: str | None = None
+    decimal: str | None = None
     id: Sequence[str] = ()
     zone: Sequence[str] = ()
     sample_id: Sequence[str] = ()

@@ -9,7 +9,7 @@ from popsyn_db import InputError
 from popsyn_db._pipeline.deleting import delete
 from tests.region import HOUSEHOLDS, SIZE, TABLES, TOTAL
 
-ZONES = "zone,area,tract\nz1,A,t1\nz2,B,t1\nz3,A,t2"
+ZONES = "zone,area,tract\nz1,A,t1\nz2,A,t1\nz3,A,t2"
 MARGINALS = """
     zone,total,size_1,size_2,size_4,owners,children
     z1,3,1,2,0,3,1
@@ -162,7 +162,7 @@ def test_renamed_edited_and_derived_columns_are_counted_as_the_file_has_them(tow
 
 @pytest.mark.parametrize("last", [70, 2**31 - 1, 2020_0000_0000_0007])
 def test_repopulating_keeps_every_other_row_and_id(town, last):
-    households = f"hh_id,zone,np,tenure,note\n{last},z1,1,owner,a\n0,z2,2,renter,b\n9,z3,1,owner,c"
+    households = f"HH ID,zone,np,tenure,note\n{last},z1,1,owner,a\n0,z2,2,renter,b\n9,z3,1,owner,c"
     persons = f"person_id,hh_id,age\n500,0,30\n{last},9,50\n3,{last},80\n7,0,4"
     adopt(theirs(town, households, persons))
     views = {
@@ -208,6 +208,16 @@ def test_rows_that_fit_nowhere_are_refused_or_left_out_on_request(town):
     assert town.value("select last_household from popsyn.versions") == 5
 
 
+def test_a_file_without_ids_in_another_notation(town):
+    town.configure(TOTAL)
+    (town.folder / "homes.csv").write_bytes("zone;income;street\nz1;26.500;Café\n".encode("cp850"))
+    adopt(town, town.folder / "homes.csv", decimal=",", encoding="cp850")
+    assert town.rows("select household_id, income, street from town_adopted.households") == [
+        (1, 26500, "Café")
+    ]
+    assert "numbered by their rows" in town.warnings("adopted")[0]
+
+
 def test_faulty_ids_are_refused(town):
     theirs(town, f"{THEIRS}\n4,z3,1,20000")
     assert "'4' in rows 5 and 6" in refusal(town)
@@ -235,6 +245,7 @@ def test_a_published_population_is_replaced_only_on_request(town):
 def test_tables_of_the_database_with_residents_are_adopted_and_deleted_without_a_trace(town):
     town.write(
         households=f"{HOUSEHOLDS}\ng1,A,5,1,dorm,0",
+        zones=ZONES.replace("z2,A", "z2,B"),
         marginals="zone,total,gq\nz1,1,2\nz2,0,0\nz3,0,0",
     )
     town.configure(

@@ -1,10 +1,12 @@
 """Finding a population's files and their columns of ids, and loading them."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from psycopg import sql
+from pydantic import ValidationError
 
 from popsyn_db._common.columns import Column
 from popsyn_db._common.errors import InputError
@@ -27,8 +29,8 @@ _FILES = {
     "households": ("synthetic_households", "final_households", "households"),
     "persons": ("synthetic_persons", "final_persons", "persons"),
 }
-_HOUSEHOLD_IDS = [(name,) for name in ("household_id", "hh_id", "hhid", "hid", "household")]
-_PERSON_IDS = [(name,) for name in ("person_id", "per_id", "personid", "id")]
+_HOUSEHOLD_IDS = [(name,) for name in ("household_id", "hh_id", "hid", "household")]
+_PERSON_IDS = [(name,) for name in ("person_id", "per_id", "id")]
 _ZONES = [(name,) for name in ("zone", "home_zone_id", "zone_id")]
 
 
@@ -99,6 +101,12 @@ def load_files(inputs: Inputs, sample: Sample, population: Population, findings:
     for file in filter(None, (files.households, files.persons)):
         read = [f"{_flag(kind)} {' + '.join(names)}" for kind, names in file.ids.items() if names]
         findings.add("note", ADOPTED, f"Read {file.label} with {', '.join(read)}.")
+    if not (ids["id"] or Path(households.label).stem.lower() in _EXPANDED):
+        message = (
+            f"{households.label} has no column of ids that popsyn knows, so the households are "
+            "numbered by their rows. To keep their own ids, name the column with --id."
+        )
+        findings.add("warning", ADOPTED, message)
     return files
 
 
@@ -125,7 +133,17 @@ def _sources(population: Population, *, is_of_persons: bool) -> tuple[Source, So
             pairs = dict(zip(_FILES["households"], _FILES["persons"], strict=True))
             stem = pairs.get(found.stem.lower())
             persons = _file_in(folder, [stem] if stem else [])
-    return Source(file=str(households)), Source(file=str(persons)) if persons else None
+    return _file(households, population), _file(persons, population) if persons else None
+
+
+def _file(path: Path, population: Population) -> Source:
+    keys = {"file": str(path), "encoding": population.encoding, "decimal": population.decimal}
+    try:
+        return Source.model_validate(keys)
+    except ValidationError as error:
+        [first, *_] = error.errors()
+        reason = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"--{first['loc'][0]}: {reason}.") from None
 
 
 def _file_in(folder: Path, stems: Iterable[str]) -> Path | None:
@@ -182,12 +200,17 @@ def _id_in_expanded(headers: Names) -> Names:
 
 def _first(choices: Iterable[Names], headers: Names, but: Collection[str] = ()) -> Names:
     """The first choice whose columns are all there, as the headers spell them."""
-    taken = {name.casefold() for name in but}
-    free = {h.casefold(): h for h in reversed(headers) if h.casefold() not in taken}
+    taken = {*map(_loose, but)}
+    free = {_loose(h): h for h in reversed(headers) if _loose(h) not in taken}
     for names in choices:
-        if names and all(name.casefold() in free for name in names):
-            return [name if name in headers else free[name.casefold()] for name in names]
+        if names and all(_loose(name) in free for name in names):
+            return [name if name in headers else free[_loose(name)] for name in names]
     return ()
+
+
+def _loose(header: str) -> str:
+    """Make "Household ID", HouseholdID and household_id alike."""
+    return re.sub(r"[\s_.-]", "", header.casefold())
 
 
 def _flag(kind: str) -> str:
@@ -205,7 +228,7 @@ def _check_renaming(rename: Mapping[str, str], headers: Names, sample: Sample) -
     known = [column.header for columns in sample.columns.values() for column in columns]
     for old, new in rename.items():
         for name, where, names in ((old, "population", headers), (new, "sample", known)):
-            if not _first([(name,)], names):
+            if name.casefold() not in map(str.casefold, names):
                 raise InputError(
                     f"--rename {old}={new}: the {where} has no column {name!r}. Its columns are: "
                     f"{first_few(dict.fromkeys(names), 12)}"
