@@ -29,7 +29,17 @@ def test_the_views_have_the_documented_columns(town):
     ]
     assert columns(town, "town.weights") == ["zone", "sample_id", "weight"]
     assert columns(town, "town.fit") == (
-        ["level", "geography", "control", "category", "given", "target", "weighted", "result"]
+        [
+            "level",
+            "geography",
+            "control",
+            "category",
+            "given",
+            "target",
+            "weighted",
+            "result",
+            "margin",
+        ]
     )
 
 
