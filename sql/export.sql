@@ -47,6 +47,9 @@ select array[{values}]::float8[] from {view};
     left join (select household_id, {sums} from {persons} group by household_id) p using (household_id)
 ) s
 
+-- name: with_parents
+{persons} join (select zone, {parents} from {zones}) z using (zone)
+
 -- name: person_ids
 string_agg(person_id::text, ' ' order by person_id)
 

@@ -20,6 +20,10 @@ _OPENING = """\
 format = "$format"
 """
 _ACTIVITYSIM = """
+# The reference model wants income in dollars of 2000. Set the factor that converts the sample's:
+# the price index of 2000 over that of the sample's last year, or 1 if your model wants no change.
+# income_factor = 1
+
 [persons]
 person_id = "person_id"
 household_id = "household_id"

@@ -40,19 +40,19 @@ def write_parquet(conn: Connection, table: Table, folder: Path, points: Points |
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
-    schema = schema_of(table)
+    schema, read = schema_of(table), table.led_by("household_id") if points else table
     if points:
         fields = [*schema, *((name, pa.float64()) for name in _point_names(table))]
         schema = pa.schema(fields, {"crs": points.crs or ""})
     with (
         (folder / f"{table.name}.parquet").open("wb") as file,
         ParquetWriter(file, schema) as writer,
-        closing(batches(conn, table)) as parts,
+        closing(batches(conn, read)) as parts,
     ):
         for batch in parts:
             columns = batch.columns
             if points:
-                coordinates = points.of(batch["household_id"].to_numpy())
+                coordinates = points.of(columns.pop(0).to_numpy())
                 columns += [pa.array(axis, from_pandas=True) for axis in coordinates.T]
             writer.write_table(pa.table(columns, schema=schema))
 

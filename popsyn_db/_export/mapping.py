@@ -1,6 +1,7 @@
 """Compiling a mapping into the tables of households and persons that a model reads."""
 
 import difflib
+import logging
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,14 +10,17 @@ from sqlglot import exp
 
 from popsyn_db._common.columns import Column, SqlType, sql_name
 from popsyn_db._common.errors import InputError
-from popsyn_db._export.mapping_file import Mapping
+from popsyn_db._export.mapping_file import ALL_COLUMNS, Mapping
 from popsyn_db._export.placed import with_building_id
 from popsyn_db._export.tables import HOUSEHOLD_ID, Field, Table, columns_of
 from popsyn_db._project.expressions.compiler import Expression, compile_expression
 from popsyn_db._project.expressions.operations import FUNCTIONS
 from popsyn_db._project.expressions.syntax import ExpressionError, parse
-from popsyn_db._store.queries import Connection, query
+from popsyn_db._store.queries import Connection, execute, query
 from popsyn_db._store.status import Version
+from popsyn_db._store.view_columns import parent_columns
+
+logger = logging.getLogger("popsyn")
 
 ZONE_NUMBER = "zone_number"
 Want = Literal["condition", "number", "any"]
@@ -41,6 +45,7 @@ class _Scope:
 
     def __init__(self, conn: Connection, version: Version, view: str) -> None:
         self.view, self.columns = view, columns_of(conn, version.view(view))
+        self.of_view = tuple(self.columns)
         self.used: set[Column] = set()
         # By unknown column, the keys of the lines that use it.
         self.missing: dict[str, list[str]] = {}
@@ -66,16 +71,34 @@ class _Scope:
         self._steps.append((self.declare(header, type), value))
         return self._steps[-1][0]
 
-    def section(self, lines: dict[str, str]) -> tuple[Field, ...]:
-        """Define a column for each line. Returns those to write, whose names start with no _."""
-        fields = []
+    def section(self, lines: dict[str, str], income_factor: float | None) -> tuple[Field, ...]:
+        """Define a column for each line. Returns those to write, whose names start with no _.
+
+        A line takes the place of a column of the same name that "*" would write.
+        """
+        fields: dict[str, Field] = {}
         for name, text in lines.items():
+            if name == ALL_COLUMNS:
+                rest = (column for column in self.of_view if column.name.casefold() not in fields)
+                fields |= {
+                    c.name.casefold(): Field(c.name, sql.Identifier(c.name), c.type) for c in rest
+                }
+                continue
             found = self.compile(text, f"{self.view}.{name}", "any")
             value, type = (found.sql, found.type) if found else (sql.NULL, None)
             column = self.define(name, value, type or "boolean")
+            if found and income_factor and name.casefold() == "income":
+                column = self._scaled(column, income_factor)
             if not name.startswith("_"):
-                fields.append(Field(name, sql.Identifier(column.name), column.type))
-        return tuple(fields)
+                fields[name.casefold()] = Field(name, sql.Identifier(column.name), column.type)
+        return tuple(fields.values())
+
+    def _scaled(self, column: Column, factor: float) -> Column:
+        """Define the column anew, as its multiple. Whole numbers stay whole."""
+        product = f"income * {factor!r}"
+        text = f"round({product})" if column.type == "bigint" else product
+        found = self.compile(text, "income_factor", "number")
+        return self.define(column.header, found.sql, found.type) if found else column
 
     def compile(self, text: str, key: str, want: Want) -> Expression | None:
         """Compile a line. A faulty one is recorded and gives None, so that all are reported."""
@@ -128,7 +151,8 @@ def compile_mapping(
     """Compile the mapping on the version's views. One error lists every faulty line."""
     mapping = with_building_id(mapping, version)
     persons, households = (_Scope(conn, version, view) for view in ("persons", "households"))
-    person_fields = persons.section(mapping.sections["persons"])
+    parents = _declare_parents(conn, version, persons)
+    person_fields = persons.section(mapping.sections["persons"], None)
     person_ids = Field("person_ids", sql.Identifier(households.new_name()), "text")
     sums = [sql.SQL("{} as {}").format(query("export.person_ids"), person_ids.value)]
     for name, text in mapping.sections["sums"].items():
@@ -138,7 +162,7 @@ def compile_mapping(
         sums.append(sql.SQL("sum({})::{} as {}").format(value, sql.SQL(type), total))
         households.define(name, sql.SQL("coalesce({}, 0)").format(total), type)
     number = households.declare(ZONE_NUMBER, "bigint")
-    household_fields = households.section(mapping.sections["households"])
+    household_fields = households.section(mapping.sections["households"], mapping.income_factor)
     where = (
         None if mapping.where is None else households.compile(mapping.where, "where", "condition")
     )
@@ -149,7 +173,7 @@ def compile_mapping(
     if faults := [*persons.faults, *households.faults]:
         raise InputError("\n".join(f"{mapping.label}: {fault}" for fault in faults))
 
-    person_rows = persons.rows(version.view("persons"))
+    person_rows = persons.rows(_with_parents(version, persons, parents))
     rows: sql.Composable = version.view("households")
     if number in households.used:
         numbered = numbered_zones(zone_numbers, number.name)
@@ -167,6 +191,41 @@ def compile_mapping(
         person_ids,
         number in households.used,
     )
+
+
+def _declare_parents(conn: Connection, version: Version, persons: _Scope) -> dict[Column, str]:
+    """Offer each level to the persons as LEVEL and zone_LEVEL, where the sample has no such column.
+
+    Returns, for each new column, the level's column in the view `zones`.
+    """
+    levels, base = {"area": None}, version.id
+    while base is not None:  # a step keeps the levels of the versions that it builds on
+        [row] = execute(conn, "runs.version", version=base)
+        levels |= dict.fromkeys(parent_columns(row.levels))
+        base = row.base
+    taken = {column.name for column in persons.of_view}
+    names = {name: level for level in levels for name in (f"zone_{level}", level)}
+    return {persons.declare(n, "text"): level for n, level in names.items() if n not in taken}
+
+
+def _with_parents(version: Version, persons: _Scope, parents: dict[Column, str]) -> sql.Composable:
+    """Join the view of persons to those of its zones' levels that the mapping uses."""
+    for column in persons.of_view:
+        if column in persons.used and column.name in parents.values():
+            logger.warning(
+                "In the mapping, the persons' %s is the sample's column. That of their zone is "
+                "zone_%s.",
+                *(column.name, column.name),
+            )
+    used = [
+        sql.SQL("{} as {}").format(sql.Identifier(level), sql.Identifier(column.name))
+        for column, level in parents.items()
+        if column in persons.used
+    ]
+    if not used:
+        return version.view("persons")
+    views = {name: version.view(name) for name in ("persons", "zones")}
+    return query("export.with_parents", parents=sql.SQL(", ").join(used), **views)
 
 
 def numbered_zones(numbers: dict[str, int], column: str) -> sql.Composable:

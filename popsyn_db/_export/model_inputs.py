@@ -1,4 +1,4 @@
-"""Writing the inputs of ActivitySim, MATSim and UrbanSim, and checking what each model needs."""
+"""Writing files by a mapping, and checking what ActivitySim, MATSim and UrbanSim each need."""
 
 import logging
 import re
@@ -11,7 +11,7 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.whole_files import write_whole
 from popsyn_db._common.wording import counted
 from popsyn_db._export.defaults import default_mapping
-from popsyn_db._export.flat import write_csv
+from popsyn_db._export.flat import write_csv, write_parquet
 from popsyn_db._export.mapping import (
     ZONE_NUMBER,
     Mapped,
@@ -19,7 +19,14 @@ from popsyn_db._export.mapping import (
     compile_mapping,
     numbered_zones,
 )
-from popsyn_db._export.mapping_file import Mapping, is_edited, read_mapping, save_mapping
+from popsyn_db._export.mapping_file import (
+    PLAIN_FORMATS,
+    Mapping,
+    has_income,
+    is_edited,
+    read_mapping,
+    save_mapping,
+)
 from popsyn_db._export.matsim import INCOME, write_matsim
 from popsyn_db._export.points import Points
 from popsyn_db._export.tables import Table, whole_view
@@ -40,11 +47,12 @@ def export_model(
     given: Path | None,
     points: Points | None,
 ) -> list[Path]:
-    """Write a model's files by the `given` mapping, or the default one, and save the mapping."""
+    """Write the files by the `given` mapping, or a model's default one. A model's is saved too."""
     mapping = read_mapping(given, format) if given else default_mapping(conn, version, format)
     copy = folder / f"{format}.toml"
     is_in_place = given is not None and copy.resolve() == given.resolve()
-    if not is_in_place and is_edited(copy):
+    is_saved = not is_in_place and format not in PLAIN_FORMATS
+    if is_saved and is_edited(copy):
         raise InputError(
             f"{copy} has been edited, and this export would replace it. Use it with "
             f"--mapping {copy}, or move it away."
@@ -65,6 +73,14 @@ def export_model(
             "The zones' ids are not all small positive integers, so the zones are numbered from 1. "
             "The model's other inputs need the same numbers: see zone_numbers.csv."
         )
+    is_unset = mapping.income_factor is None and has_income(mapping.sections["households"])
+    if mapping.format == "activitysim" and is_unset:
+        logger.warning(
+            "The incomes are in the sample's dollars, and ActivitySim's reference model wants "
+            "dollars of 2000. Set income_factor at the top of %s, to 1 if your model wants no "
+            "change, and export with that file as --mapping.",
+            given or copy,
+        )
     if mapping.where is not None:
         both = version.view("households"), mapped.households.rows
         total, kept = (scalar(conn, "export.count", rows=rows) for rows in both)
@@ -77,6 +93,8 @@ def export_model(
         if format == "matsim":
             assert points is not None
             write_matsim(conn, mapped, drafts, points)
+        elif format in PLAIN_FORMATS:
+            _write_plain(conn, mapped, drafts, format, points)
         else:
             write_csv(conn, _for_pandas(mapped.households), drafts, points, is_guarded=False)
             if mapped.persons.fields:
@@ -85,10 +103,21 @@ def export_model(
             rows = numbered_zones(numbers, ZONE_NUMBER)
             key = whole_view(conn, "zone_numbers", rows, ZONE_NUMBER)
             write_csv(conn, key, drafts, None, is_guarded=False)
-        if not is_in_place:
+        if is_saved:
             save_mapping(mapping, drafts / copy.name)
 
     return write_whole(folder, write)
+
+
+def _write_plain(
+    conn: Connection, mapped: Mapped, folder: Path, format: str, points: Points | None
+) -> None:
+    """Write CSV or Parquet as an export without a mapping does."""
+    for table, homes in (mapped.households, points), (mapped.persons, None):
+        if table.fields and format == "csv":
+            write_csv(conn, table, folder, homes, is_guarded=True)
+        elif table.fields:
+            write_parquet(conn, table, folder, homes)
 
 
 def _draft(mapping: Mapping, path: Path) -> Path:
@@ -114,8 +143,9 @@ def _zone_numbers(conn: Connection, version: Version) -> tuple[dict[str, int], b
 def _check(
     conn: Connection, version: Version, format: str, mapping: Mapping, mapped: Mapped
 ) -> None:
+    needed = _NEEDED.get(format, () if mapped.persons.fields else ("households",))
     for table in mapped.households, mapped.persons:
-        if table.name in _NEEDED[format] and not table.fields:
+        if table.name in needed and not table.fields:
             raise InputError(f"{mapping.label} has no columns under [{table.name}]. Add them.")
     types = {field.name: field.type for field in mapped.households.fields}
     if format == "matsim" and types.get(INCOME) in ("text", "boolean"):
