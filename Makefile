@@ -4,7 +4,7 @@ PYTHON ?= $(shell python3 -c "" >/dev/null 2>&1 && echo python3 || echo python)
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-windows soak check-wheels lint docs bench
+.PHONY: demo test test-slow test-populationsim test-windows soak check-wheels lint docs bench
 
 demo: .venv/installed
 	$(BIN)/popsyn demo
@@ -17,6 +17,11 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/python -m pytest -m slow
+
+# Compares the exported files with PopulationSim's own. The first time takes some minutes.
+test-populationsim: export POPSYN_TEST_POPULATIONSIM = 1
+test-populationsim: .venv/installed-dev
+	$(BIN)/python -m pytest -m slow tests/acceptance/test_beside_populationsim.py
 
 # The suite under Wine. To run a part: make test-windows TESTS=tests/acceptance
 test-windows: .venv/installed-uv

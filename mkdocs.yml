@@ -56,6 +56,7 @@ nav:
       - reference/schema.md
       - reference/report.md
       - reference/exports.md
+      - reference/populationsim-files.md
       - reference/database.md
       - reference/large-runs.md
       - reference/systems.md

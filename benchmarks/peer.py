@@ -13,8 +13,8 @@ from benchmarks.cases import SHARED, WORK, is_generated, project_of
 from benchmarks.measure import Cost, measure
 from benchmarks.peer_project import in_processes, original_ids, write_project
 
-_REQUIREMENT = "populationsim==0.10.0"
-_VENV = WORK / "peer-venv"
+REQUIREMENT = "populationsim==0.10.0"
+VENV = WORK / "peer-venv"
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class PeerRun:
 
 def install() -> bool:
     """Install PopulationSim, once. If that fails, print why and return False."""
-    return venvs.install("PopulationSim", _REQUIREMENT, _VENV)
+    return venvs.install("PopulationSim", REQUIREMENT, VENV)
 
 
 def run(case: str, processes: int) -> PeerRun:
@@ -63,7 +63,7 @@ def run(case: str, processes: int) -> PeerRun:
         settings = yaml.safe_load((configs / "settings.yaml").read_text())
         (configs / "settings.yaml").write_text(yaml.safe_dump(in_processes(settings, processes)))
     command = [
-        venvs.python_of(_VENV),
+        venvs.python_of(VENV),
         "-m",
         "populationsim",
         "-c",

@@ -384,8 +384,9 @@ def export(
     Args:
         run: The run's name, for its published version. "demo@1" is version 1 of the run demo.
         to: The folder to write into.
-        format: "csv", "parquet", "activitysim", "matsim", "urbansim", "gpkg" or "shapefile".
-        mapping: For a model's format, a file that chooses the columns: an export's .toml, edited.
+        format: "csv", "parquet", "activitysim", "matsim", "urbansim", "populationsim", "gpkg" or
+            "shapefile".
+        mapping: A TOML file that chooses the columns, for csv, parquet or a model.
         points: Give each household a point inside its zone.
         crs: The coordinate system of points and boundaries, such as "EPSG:26918".
         buildings: A .toml file that describes your buildings. Each household is placed in one.

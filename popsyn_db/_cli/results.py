@@ -130,12 +130,13 @@ def export(
     format: Annotated[
         str,
         typer.Option(
-            metavar="F", help="csv, parquet, activitysim, matsim, urbansim, gpkg or shapefile."
+            metavar="F",
+            help="csv, parquet, activitysim, matsim, urbansim, populationsim, gpkg or shapefile.",
         ),
     ] = "csv",
     mapping: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A model's columns: an export's .toml, edited."),
+        typer.Option(metavar="FILE", help="The columns to write, for csv, parquet or a model."),
     ] = None,
     points: Annotated[
         bool, typer.Option("--points", help="Give each household a point inside its zone.")

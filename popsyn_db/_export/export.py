@@ -16,7 +16,8 @@ from popsyn_db._store.status import finished_version
 
 _MODELS = ("activitysim", "matsim", "urbansim")
 _MAPS = ("gpkg", "shapefile")
-_FORMATS = ("csv", "parquet", *_MODELS, *_MAPS)
+_MAPPED = ("csv", "parquet", *_MODELS)
+_FORMATS = (*_MAPPED, "populationsim", *_MAPS)
 _POPULATION = {"households": ("household_id",), "persons": ("person_id",)}
 _WEIGHTS = {"weights": ("zone", "sample_id")}
 
@@ -38,18 +39,19 @@ def export(
     """
     if format not in _FORMATS:
         raise InputError(f"There is no format {format!r}. Choose from: {', '.join(_FORMATS)}.")
-    if mapping is not None and format not in _MODELS:
-        raise InputError(f"--mapping needs one of these as --format: {', '.join(_MODELS)}.")
+    if mapping is not None and format not in _MAPPED:
+        raise InputError(f"--mapping needs one of these as --format: {', '.join(_MAPPED)}.")
     is_matsim = format == "matsim"
     has_shapes = is_matsim or format in _MAPS
     if crs is not None and not (points or has_shapes):
         raise InputError(f"--format {format} has no coordinates. Add --points, or leave --crs out.")
     version = finished_version(conn, run)
     [version_row] = execute(conn, "runs.version", version=version.id)
-    if not version_row.is_drawn and (points or format in _MODELS):
+    if not version_row.is_drawn and (points or mapping or format in _MODELS):
         raise InputError(
             f"{version} has weights but no households, as its project has draw = false. Run it "
-            "with draw = true, or export it as csv, parquet, gpkg or shapefile, without --points."
+            "with draw = true, or export it as csv, parquet, populationsim, gpkg or shapefile, "
+            "without --points or --mapping."
         )
     if buildings:
         from popsyn_db._export.placing import place  # Arrow and the parser load slowly
@@ -61,18 +63,26 @@ def export(
         boundaries = Boundaries(conn, version, crs, asker=asker, metres=is_matsim)
         if points or is_matsim:
             homes = Points(conn, version, boundaries, for_all=is_matsim)
-    if format in _MODELS:
+    if mapping or format in _MODELS:
         from popsyn_db._export.model_inputs import (
             export_model,  # the expressions' parser loads slowly
         )
 
         return export_model(conn, version, folder, format, mapping, homes)
+    asked_for = None
+    if format == "populationsim":
+        from popsyn_db._export.populationsim.files import files_for  # pandas loads slowly
+
+        asked_for = files_for(conn, version)
 
     def write(drafts: Path) -> None:
         write_unplaced(conn, version, drafts)
         if format in _MAPS:
             assert boundaries is not None
             write_layers(conn, version, drafts, format, boundaries, homes)
+            return
+        if asked_for:
+            asked_for.write(drafts, homes)
             return
         for name, order in (_POPULATION if version_row.is_drawn else _WEIGHTS).items():
             table = whole_view(conn, name, version.view(name), *order)

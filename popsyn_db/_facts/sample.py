@@ -1,5 +1,6 @@
 """The sample as it is stored, and the rows of it that a control counts."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,12 @@ class Sample:
 
 def describe_column(column: Column) -> str:
     return f"The sample's column {column.header}."
+
+
+def described_header(comment: str) -> str | None:
+    """Read the header back from what `describe_column` wrote. None for any other comment."""
+    found = re.fullmatch(r"The sample's column (.*)\.", comment, re.DOTALL)
+    return found[1] if found else None
 
 
 def counted_rows(sample: Sample, control: CompiledControl) -> sql.Composable:

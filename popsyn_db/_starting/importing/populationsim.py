@@ -9,6 +9,7 @@ from popsyn_db._starting.importing.populationsim_bounds import add_bounds
 from popsyn_db._starting.importing.populationsim_controls import Cell, add_controls, read_cells
 from popsyn_db._starting.importing.populationsim_group_quarters import add_group_quarters
 from popsyn_db._starting.importing.populationsim_notes import note_the_rest
+from popsyn_db._starting.importing.populationsim_outputs import add_outputs
 from popsyn_db._starting.importing.populationsim_settings import SetUp
 from popsyn_db._starting.importing.populationsim_tables import (
     households_keys,
@@ -36,6 +37,7 @@ def from_populationsim(setup: SetUp, to: Path, residents: SetUp | None = None) -
     add_bounds(setup, cells[0].target, imported)
     if residents:
         add_group_quarters(residents, setup, imported)
+    add_outputs(setup, imported)
     note_the_rest(setup, imported)
     return imported
 

@@ -36,7 +36,7 @@ def read_cells(setup: SetUp, imported: Imported, sample: str = "households") -> 
 
     A condition of that total is added to the `where` of the project's table `sample`.
     """
-    settings, rows = setup.settings, _rows(setup)
+    settings, rows = setup.settings, control_rows(setup)
     total = next((row for row in rows if row.target == settings.total_hh_control), None)
     if total is None or total.geography != settings.geographies[-1]:
         raise InputError(
@@ -108,7 +108,7 @@ def _is_total(cell: Cell, cells: list[Cell]) -> bool:
     return cell is next((other for other in alike if other.translation.term.is_always), None)
 
 
-def _rows(setup: SetUp) -> list[Any]:
+def control_rows(setup: SetUp) -> list[Any]:
     path = setup.config_file(setup.settings.control_file_name)
     try:
         table = pd.read_csv(

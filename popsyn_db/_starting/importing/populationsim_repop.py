@@ -18,6 +18,7 @@ from popsyn_db._starting.importing.imported import Imported, free_name
 from popsyn_db._starting.importing.input_file import InputFile
 from popsyn_db._starting.importing.populationsim_controls import add_controls, read_cells
 from popsyn_db._starting.importing.populationsim_notes import note_the_rest
+from popsyn_db._starting.importing.populationsim_outputs import add_outputs
 from popsyn_db._starting.importing.populationsim_settings import SetUp, Step, Table, TableSettings
 from popsyn_db._starting.importing.populationsim_tables import (
     Keys,
@@ -50,6 +51,7 @@ def from_repop(setup: SetUp, base: Path, to: Path) -> Imported:
     step.add_zones()
     step.add_controls()
     step.drop_the_rest()
+    add_outputs(setup, step.imported)
     note_the_rest(setup, step.imported, _REPOP_STEPS)
     return step.imported
 
