@@ -37,16 +37,23 @@ class Cell:
         test = sql.SQL(" and ").join([sql.SQL("true"), *(one.sql for one in tests)])
         return sql.SQL("case when {} then coalesce({}, 0) else 0 end").format(test, value.sql)
 
+    def adds_floats(self, scope: Scope) -> bool:
+        if self.sum is None:
+            return False
+        names = {"file": "the sample", "key": f"controls.{self.control}"}
+        value = compile_expression(self.sum, scope.columns(self.of), want="number", **names)
+        return value.type == "double precision"
+
 
 def cells_of(scope: Scope) -> list[Cell]:
     """List the set-up's controls, in its order."""
-    files, cells = scope.files, []
+    files, cells = scope.files, {}
     for name, geography, header in files.controls:
         is_zone = geography == files.geographies[-1]
         level = "zone" if is_zone else files.levels.get(geography, geography.lower())
         found = _matches(scope.project, level, header, Cell(name, geography))
-        cells.append(next(found, Cell(name, geography)))
-    return cells
+        cells[name] = next(found, Cell(name, geography))
+    return list(cells.values())
 
 
 def _matches(project: dict[str, Any], level: str, header: str, wanted: Cell) -> Iterator[Cell]:

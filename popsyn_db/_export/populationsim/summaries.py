@@ -47,11 +47,11 @@ class Summaries:
         """pandas holds each block of columns in one array, so one float makes all of it floats."""
         totals = self._totals_in(geography)
         given, result = totals["given"], totals["result"]
-        has_floats, is_weighted = any(map(self._is_float, given)), not self.scope.row.is_drawn
+        has_floats, counts_floats = any(map(self._is_float, given)), self._counts_floats(given)
         blocks = {
             "control": _typed(given, has_floats),
-            "result": _typed(result, is_weighted),
-            "diff": _typed(result - given, has_floats or is_weighted),
+            "result": _typed(result, counts_floats),
+            "diff": _typed(result - given, has_floats or counts_floats),
         }
         ids = pd.DataFrame({"geography": geography, "id": self._ids(geography)})
         return pd.concat([ids, *(b.add_suffix(f"_{name}") for name, b in blocks.items())], axis=1)
@@ -74,11 +74,17 @@ class Summaries:
                 if self.scope.row.is_drawn:
                     # In PopulationSim, the records of the other geographies leave gaps here.
                     is_float = geography == meta and len(ids) > 1
+                    is_float = is_float or self._counts_floats(totals["result"])
                     columns[f"{geography}_integer_weight"] = _typed(result, is_float)
             yield id, pd.DataFrame(columns)
 
     def _is_float(self, control: str) -> bool:
         return f"controls.{control}" in self.files.floats
+
+    def _counts_floats(self, table: pd.DataFrame) -> bool:
+        """Whether any result is a float, of the controls that the table has columns for."""
+        own = (cell for cell in self.cells if cell.name in table)
+        return not self.scope.row.is_drawn or any(cell.adds_floats(self.scope) for cell in own)
 
     def _read(self, statement: sql.Composed, columns: object) -> pd.DataFrame:
         rows = self.scope.conn.cursor(row_factory=tuple_row).execute(statement).fetchall()

@@ -38,7 +38,9 @@ def aggregate(scope: Scope) -> Table:
 
 
 def weights_summary(scope: Scope) -> Table:
-    columns = (field for one in scope.files.from_seed_down for field in _weights(scope, f"{one}_"))
+    seed, *below = scope.files.from_seed_down
+    levels = seed, *(below[-1:] if scope.is_step else below)
+    columns = (field for one in levels for field in _weights(scope, f"{one}_"))
     rows = query("populationsim.in_all_areas", records=_by_area(scope, []).rows)
     return Table("weights", (scope.sample_id, *columns), rows, scope.sample_id.value)
 
@@ -63,7 +65,10 @@ def groups(scope: Scope) -> Table:
 
 def incidence(scope: Scope, cells: Sequence[Cell]) -> Table:
     files, id = scope.files, scope.sample_id
-    fields = [id, *(Field(cell.name, amount_of(n), "text") for n, cell in enumerate(cells))]
+    fields = [id]
+    for position, cell in enumerate(cells):
+        plain = Field(cell.name, amount_of(position), "bigint")
+        fields.append(with_point(cell.name, plain.value) if cell.adds_floats(scope) else plain)
     fields += scope.fields(*dict.fromkeys([files.seed_geography, files.geographies[0]]))
     fields.append(_sample_weight(scope))
     if files.grouped:
@@ -131,7 +136,7 @@ def _records(scope: Scope) -> sql.Composable:
     """A subquery of the sample households of the areas that have households."""
     files = scope.files
     meta = scope.geography(files.geographies[0])
-    of_area = [scope.geography(files.seed_geography)]
+    of_area: list[sql.Composable] = [scope.geography(files.seed_geography)]
     of_area += [] if meta in of_area else [named(sql.SQL("min({})").format(meta), meta)]
     return query(
         "populationsim.records",

@@ -52,7 +52,10 @@ class _Asked(Settings):
 
 def add_outputs(setup: SetUp, imported: Imported) -> None:
     """Add [populationsim]. Call it after the tables and controls, and before the notes."""
-    _Outputs(setup, imported).add()
+    try:
+        _Outputs(setup, imported).add()
+    except InputError as error:  # the population does not depend on them
+        imported.left_out.append(f"The output files. To get them, mend {error}")
 
 
 class _Outputs:
@@ -126,14 +129,19 @@ class _Outputs:
                 yield geography, level
 
     def _controls(self) -> list[list[str]]:
-        controls = []
-        for row in control_rows(self.setup):
-            marginals = self.setup.tables.get(f"{row.geography}_control_data")
-            if row.target and marginals and row.control_field in marginals.header_of:
-                controls.append([row.target, row.geography, marginals.header_of[row.control_field]])
-                if self._floats(marginals, [row.control_field]):
-                    self.floats.append(f"controls.{row.target}")
-        return controls
+        rows = control_rows(self.setup)
+        headers: dict[Any, str] = {}
+        for geography in self.settings.geographies:
+            if not self.setup.entry(name := f"{geography}_control_data"):
+                continue
+            if not (own := [row for row in rows if row.geography == geography and row.target]):
+                continue
+            marginals = self.setup.table(name)
+            own = [row for row in own if row.control_field in marginals.header_of]
+            headers |= {row: marginals.header_of[row.control_field] for row in own}
+            floats = self._floats(marginals, [row.control_field for row in own])
+            self.floats += [f"controls.{row.target}" for row in own if row.control_field in floats]
+        return [[row.target, row.geography, headers[row]] for row in rows if row in headers]
 
     def _tables(self) -> list[str]:
         """List the tables that PopulationSim would write, and note those that popsyn cannot."""

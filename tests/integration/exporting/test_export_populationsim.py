@@ -196,3 +196,10 @@ def test_mistakes_in_the_table_are_found_before_a_run(tmp_path, keys, message):
     (tmp_path / "popsyn.toml").write_text(table)
     with pytest.raises(InputError, match=message):
         read_project(tmp_path)
+
+
+def test_faulty_output_settings_are_named_and_do_not_stop_the_import(tmp_path):
+    set_up = write_set_up(tmp_path / "theirs", output_tables={"action": "exclude"})
+    imported = import_project(set_up, tmp_path)
+    assert "output_tables.action: Input should be 'include' or 'skip'" in imported.report()
+    assert "[populationsim]" not in imported.text()
