@@ -5,6 +5,7 @@ import gzip
 import pandas as pd
 import pytest
 
+import popsyn_db
 from popsyn_db import InputError
 from popsyn_db._project.read import read_project
 from popsyn_db._starting.importing.project import import_project
@@ -203,3 +204,22 @@ def test_faulty_output_settings_are_named_and_do_not_stop_the_import(tmp_path):
     imported = import_project(set_up, tmp_path)
     assert "output_tables.action: Input should be 'include' or 'skip'" in imported.report()
     assert "[populationsim]" not in imported.text()
+
+
+def test_households_in_buildings_and_an_adopted_population(town, tmp_path):
+    import_and_run(town, write_set_up(tmp_path / "theirs" / "town"))
+    town.write(lots="lot,taz,units\na,1,9\nb,2,9\nc,3,9\nd,10,9")
+    lots = town.folder / "lots.toml"
+    lots.write_text(
+        'buildings = { file = "lots.csv", id = "lot", zone = "taz", capacity = "units" }'
+    )
+    placed = export(town, "populationsim", buildings=lots) / "homes.csv"
+    assert set(read(placed, "TAZ", "building_id")) == {"1 a", "2 b", "3 c", "10 d"}
+
+    first = {name: text(file) for name, file in our_files(town).items()}
+    ids = town.folder / "output" / "final_expanded_household_ids.csv"
+    options = {"zone": "TAZ", "sample_id": "hh_id", "database_url": town.url}
+    popsyn_db.adopt(town.project, ids, name="adopted", **options)
+    folder = export(town, "populationsim", run="adopted")
+    for name in "homes.csv", "people.csv", "final_summary_TAZ_PUMA.csv":
+        assert text(folder / name) == first[name]

@@ -96,7 +96,7 @@ def test_options_that_cannot_apply_are_refused(town):
     town.run()
     for format, options, message in [
         ("xlsx", {}, "Choose from: csv, parquet"),
-        ("csv", {"format": "gpkg", "mapping": "m.toml"}, "--mapping needs"),
+        ("gpkg", {"mapping": "m.toml"}, "--mapping needs"),
         ("csv", {"crs": "EPSG:4326"}, "Add --points"),
         ("csv", {"points": True}, "--points needs the zones' polygons"),
         ("matsim", {}, "--format matsim needs the zones' polygons"),
