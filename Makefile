@@ -58,7 +58,7 @@ bench: .venv/installed-dev
 
 .venv/installed: pyproject.toml constraints.txt .venv/made
 	@echo "Installing popsyn and its dependencies into .venv; the first time takes a minute or so."
-	$(INSTALL) --editable '.[geo]'
+	$(INSTALL) --editable '.[geo,web]'
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt .venv/made

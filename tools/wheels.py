@@ -33,7 +33,12 @@ def named_pythons() -> list[str]:
 def why_unresolved(platform: str, python: str) -> str | None:
     """Resolve the dependencies from wheels. Returns uv's message if that fails, else None."""
     command = [sys.executable, "-m", "uv", "pip", "compile", "--quiet", "pyproject.toml"]
-    command += ["--extra=geo", "--constraints=constraints.txt", "--only-binary=:all:"]
+    command += [
+        "--extra=geo",
+        "--extra=web",
+        "--constraints=constraints.txt",
+        "--only-binary=:all:",
+    ]
     command += [f"--python-platform={platform}", f"--python-version={python}"]
     environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, encoding="utf-8")

@@ -19,6 +19,7 @@ from popsyn_db._cli import (
     options,
     report,
     results,
+    serving,
     starting,
     synthesis,
     unattended,
@@ -47,6 +48,7 @@ app.add_typer(adopting.app)
 app.add_typer(unattended.app)
 app.add_typer(results.app)
 app.add_typer(report.app)
+app.add_typer(serving.app)
 app.add_typer(versions.app, name="versions")
 app.add_typer(database.app, name="db")
 

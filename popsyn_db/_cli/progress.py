@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from popsyn_db._cli.display import tell
-from popsyn_db._common.progress import Progress, current
+from popsyn_db._common.progress import Progress, current, described
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -36,19 +36,6 @@ def showing_progress() -> Iterator[None]:
     finally:
         has_ended.set()
         thread.join()
-
-
-def described(progress: Progress) -> str:
-    """Word a stage's progress, as in "Loading the files: 40%, about 12 s left"."""
-    if not progress.total:
-        return f"{progress.doing}: {progress.seconds:.0f} s so far"
-    done = f"{int(100 * progress.share)}%"
-    if progress.noun:
-        done = f"{progress.done:,.0f} of {progress.total:,.0f} {progress.noun}"
-    if (left := progress.seconds_left) is None:
-        return f"{progress.doing}: {done}"
-    amount = f"{max(left, 1):.0f} s" if left < 100 else f"{left / 60:.0f} min"
-    return f"{progress.doing}: {done}, about {amount} left"
 
 
 class _Lines:

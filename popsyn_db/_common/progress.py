@@ -1,4 +1,4 @@
-"""How far the stage in hand has come, for the command line to show.
+"""How far the stage in hand has come, for the command line or a page to show.
 
 A stage only counts. Whoever shows progress asks for `current()` when it suits them.
 """
@@ -82,3 +82,16 @@ def report(share: float) -> None:
 
 def current() -> Progress | None:
     return next(iter(_stages[-1:]), None)
+
+
+def described(progress: Progress) -> str:
+    """Word a stage's progress, as in "Loading the files: 40%, about 12 s left"."""
+    if not progress.total:
+        return f"{progress.doing}: {progress.seconds:.0f} s so far"
+    done = f"{int(100 * progress.share)}%"
+    if progress.noun:
+        done = f"{progress.done:,.0f} of {progress.total:,.0f} {progress.noun}"
+    if (left := progress.seconds_left) is None:
+        return f"{progress.doing}: {done}"
+    amount = f"{max(left, 1):.0f} s" if left < 100 else f"{left / 60:.0f} min"
+    return f"{progress.doing}: {done}, about {amount} left"

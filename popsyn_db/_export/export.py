@@ -93,3 +93,8 @@ def export(
                 write_parquet(conn, table, drafts, table_points)
 
     return write_whole(folder, write)
+
+
+def formats() -> tuple[str, ...]:
+    """List the formats that `export` takes."""
+    return _FORMATS

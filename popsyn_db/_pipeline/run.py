@@ -171,6 +171,18 @@ def run(
     return status, closing_findings(findings)
 
 
+def finish(name: str, given_url: str | None) -> "Status":
+    """Retry the unfinished latest version of a run, and see it finished by workers of our own."""
+    from popsyn_db._pipeline.resuming import retry
+
+    with (
+        Pool(available_cores()) as pool,
+        database(given_url, start_workers=pool.start) as (url, conn),
+        pool.ending(),
+    ):
+        return _see_finished(url, given_url, conn, retry(conn, name)["version_id"], pool)[0]
+
+
 def _see_finished(
     url: str, given_url: str | None, conn: "Connection", version: int, pool: Pool
 ) -> tuple["Status", list[Finding]]:

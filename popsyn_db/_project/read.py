@@ -68,7 +68,7 @@ def read_toml(path: Path) -> messages.Toml:
 
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> tuple[Path, messages.Toml]:
     """Parse a project file, merged over those that it extends. Returns its path and its keys."""
-    path, text = _read(path)
+    path, text = read_text(path)
     document = _parse(text, path)
     if (named := document.pop("extends", None)) is None:
         return path, document
@@ -83,7 +83,8 @@ def read_document(path: Path, extending: tuple[Path, ...] = ()) -> tuple[Path, m
     return path, extended(base, folder, document)
 
 
-def _read(path: Path) -> tuple[Path, str]:
+def read_text(path: Path) -> tuple[Path, str]:
+    """Read a project file, or a folder's popsyn.toml. Returns its path and its text."""
     try:
         path = path / FILE_NAME if path.is_dir() else path
         with path.open("rb") as file:

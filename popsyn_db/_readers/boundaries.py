@@ -65,6 +65,18 @@ def read_boundaries(spec: Boundaries, folder: Path, key: str = BOUNDARIES_KEY) -
     return Polygons(crs, joined)
 
 
+def boundary_headers(path: Path) -> list[str]:
+    """List the columns of a file of shapes, in its first layer."""
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            about = pyogrio.read_info(_dataset(path, path.name, None, BOUNDARIES_KEY), layer=0)
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+        raise InputError(f"{path.name} cannot be read: {error}. Export it again.") from None
+    return list(about["fields"])
+
+
 def read_weights(
     file: str, layer: str | None, column: str, folder: Path, key: str
 ) -> tuple[Any, Any, str | None]:

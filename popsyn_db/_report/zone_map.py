@@ -1,6 +1,6 @@
 """The map: the zones' outlines, and the values that can colour them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -12,7 +12,8 @@ from popsyn_db._report.controls import Control, errors_at, share_outside_at
 from popsyn_db._report.figures import for_json, packed
 from popsyn_db._report.geographies import SIZES
 from popsyn_db._report.read import Reported
-from popsyn_db._store.queries import Connection, execute, scalar
+from popsyn_db._store.queries import Connection, query, scalar
+from popsyn_db._store.status import Version
 
 _ROOM = 10_000_000  # bytes, for outlines and layers together
 _MOST_FINE_VALUES = 1_000_000  # beyond this, shares are kept to whole percents
@@ -31,21 +32,49 @@ class Layer:
     decimals: int = 2
 
 
-def zone_map(conn: Connection, run: Reported, changes: pd.DataFrame | None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Shapes:
+    """A version's outlines."""
+
+    ids: tuple[str, ...]  # of the zones that have one, in the order of a layer's values
+    packed: str
+
+
+ShapesOf = Callable[[Connection, Version], Shapes | None]
+
+
+def shapes_of(conn: Connection, version: Version) -> Shapes | None:
+    """Read and simplify a version's polygons. None without any, or without the extra `geo`."""
+    view = version.view("boundaries")
+    if not (find_spec("shapely") and scalar(conn, "report.has_boundaries", view=view)):
+        return None
+    from popsyn_db._report.outlines import outlines
+
+    rows = conn.execute(query("report.boundaries", view=view), binary=True).fetchall()
+    ids, wkb, crs = zip(*rows, strict=True)
+    return Shapes(ids, packed({"ids": ids, **outlines(wkb, crs[0])}))
+
+
+def map_of(shapes: Shapes, layer: Layer) -> dict[str, Any]:
+    """Make a map of one layer by zone, in the form that `zone_map` gives."""
+    values = packed(for_json(layer.values.reindex(shapes.ids) * 10**layer.decimals, 0))
+    notes = {"first": 0, "left_out": 0, "lacking": len(set(layer.values.index) - set(shapes.ids))}
+    return {"outlines": shapes.packed, "layers": [(layer, values)], **notes}
+
+
+def zone_map(
+    conn: Connection, run: Reported, changes: pd.DataFrame | None, read: ShapesOf = shapes_of
+) -> dict[str, Any]:
     """Gather the map's outlines and as many layers as there is room for.
 
     Without the key `outlines` there is no map. `lacks_extra` then says whether installing the extra
     `geo` would give one.
     """
-    view = run.version.view("boundaries")
-    if not scalar(conn, "report.has_boundaries", view=view):
+    if not (found := read(conn, run.version)):
+        if scalar(conn, "report.has_boundaries", view=run.version.view("boundaries")):
+            return {"lacks_extra": True, "is_stored": True}
         return {"lacks_extra": run.version_row.project["zones"]["boundaries"] is not None}
-    if not find_spec("shapely"):
-        return {"lacks_extra": True, "is_stored": True}
-    from popsyn_db._report.outlines import outlines
-
-    ids, wkb, crs = zip(*execute(conn, "report.boundaries", view=view), strict=True)
-    shapes = packed({"ids": ids, **outlines(wkb, crs[0])})
+    ids, shapes = found.ids, found.packed
     room, left_out = _ROOM - len(shapes), 0
     kept: list[tuple[Layer, str]] = []
     geographies = {}

@@ -65,7 +65,7 @@ def grant(conn: Connection, name: str, kind: Kind, password: str | None, runs: l
     role = sql.Identifier(name)
     with locks.held_for_session(conn, locks.SUBMIT):
         with conn.transaction():
-            _make_role(conn, name, password)
+            make_role(conn, name, password)
             become_owner(conn)
             if scalar(conn, "access.is_too_strong", name=name, owner=scalar(conn, "access.owner")):
                 raise InputError(f"The role {name!r} can read everything already. Name another.")
@@ -116,7 +116,8 @@ def _roles(conn: Connection, kind: Kind) -> list[sql.Identifier]:
     return [sql.Identifier(row.name) for row in execute(conn, "access.roles", kind=kind)]
 
 
-def _make_role(conn: Connection, name: str, password: str | None) -> None:
+def make_role(conn: Connection, name: str, password: str | None) -> None:
+    """Make a role that can log in, unless it exists, and give it any password."""
     role = sql.Identifier(name)
     try:
         if not scalar(conn, "access.role_exists", name=name):

@@ -18,6 +18,7 @@ UPGRADE: Key = (BASE, 0)  # held while migrations run
 SUBMIT: Key = (BASE, 1)  # held by a command that loads or changes runs
 RESCUE: Key = (BASE, 2)  # held while jobs are queued for steps that have none
 BACKUP: Key = (BASE, 3)  # held by a backup; shared by the transactions that publish
+READER_LOGIN: Key = (BASE, 4)  # held while the web app's reader has a password
 
 _WAITING = "Waiting for another popsyn command that is loading or changing runs."
 

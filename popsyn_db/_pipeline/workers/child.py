@@ -8,8 +8,9 @@ import signal
 import threading
 from importlib import import_module
 from queue import SimpleQueue
-from typing import Literal, TextIO
+from typing import TextIO
 
+from popsyn_db._common.child_process import take_stream
 from popsyn_db._common.errors import PopsynError
 
 GAVE_UP = 75  # the exit status after a worker has written why, as a line of JSON
@@ -22,7 +23,7 @@ _Orders = SimpleQueue[tuple[str, threading.Event]]
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command decides what Ctrl-C does
-    orders, last_words = _take(0, "r"), _take(1, "w")
+    orders, last_words = take_stream(0, "r"), take_stream(1, "w")
     lines: _Orders = SimpleQueue()
     threading.Thread(target=_listen, args=[orders, lines], daemon=True).start()
     # Failures are stored with their unit, and the command reports them from there.
@@ -50,19 +51,6 @@ def _work(lines: _Orders) -> None:
         if (orders := json.loads(line)) is None:
             return
         work(orders["url"], stop, version=orders["version"])
-
-
-def _take(stream: int, mode: Literal["r", "w"]) -> TextIO:
-    """Move one of the command's pipes off its standard stream, out of the libraries' reach.
-
-    On Windows, a library that is being loaded looks at standard input, and would wait for ever
-    behind the thread that is reading it.
-    """
-    pipe = os.fdopen(os.dup(stream), mode, encoding="utf-8")
-    nothing = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nothing, stream)
-    os.close(nothing)
-    return pipe
 
 
 def _listen(pipe: TextIO, lines: _Orders) -> None:

@@ -165,7 +165,10 @@ async function zoneMap(part) {
   frame.onpointerup = async (event) => {
     const zone = drag && !drag.hasMoved && event.button === 0 ? zoneAt(event) : -1;
     drag = null;
-    if (zone >= 0) (await openers.get("worst"))(outlines.ids[zone]);
+    if (zone < 0) return;
+    // A page that holds the map may show the zone in its own way, and then cancels the event.
+    const chosen = new CustomEvent("zone", { detail: outlines.ids[zone], cancelable: true });
+    if (document.dispatchEvent(chosen)) (await openers.get("worst"))(outlines.ids[zone]);
   };
   frame.addEventListener("wheel", (event) => {
     if (event.ctrlKey || event.metaKey) zoomAt(event, 2 ** (-Math.sign(event.deltaY) / 3));

@@ -1,0 +1,82 @@
+"""Queries in SQL."""
+
+import tempfile
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from starlette.background import BackgroundTask
+from starlette.responses import FileResponse, Response
+
+from popsyn_db._common.errors import InputError, PopsynError
+from popsyn_db._pipeline import asking
+from popsyn_db._report import by_zone
+from popsyn_db._report.worked_queries import worked_queries
+from popsyn_db._report.zone_map import map_of
+from popsyn_db._store.status import Version, finished_version, statuses
+from popsyn_db._web.later import BRIEFLY, NotYet
+from popsyn_db._web.pages.looking import shapes
+from popsyn_db._web.visit import Visit
+
+_SHOWN_ROWS, _SHOWN_LETTERS = 500, 300
+_VIEWS = ("households", "persons", "zones", "fit", "weights")
+
+
+def query(visit: Visit) -> Response:
+    published = [one for one in statuses(visit.conn) if one["state"] == "published"]
+    runs = [one["run"] for one in sorted(published, key=lambda s: s["submitted_at"], reverse=True)]
+    if not runs:
+        return visit.page("query.html", runs=[])
+    version = finished_version(visit.conn, visit["run"] if visit["run"] in runs else runs[0])
+    worked, text = worked_queries(visit.conn, version), visit["sql"]
+    values: dict[str, Any] = {"runs": runs, "version": version, "worked": worked}
+    values |= {"text": text or next(iter(worked.values())), "seconds": asking.SECONDS}
+    values["views"] = {view: by_zone.columns_of(visit.conn, version, view) for view in _VIEWS}
+    try:
+        if text.strip():
+            values |= _mapped(visit, version, text) if visit["as"] == "map" else _table(visit, text)
+    except NotYet as waiting:
+        return visit.page("query.html", 202, **values, doing=waiting.doing)
+    except PopsynError as error:
+        return visit.page("query.html", 400, **values, refusal=str(error))
+    return visit.page("query.html", **values)
+
+
+def _table(visit: Visit, text: str) -> dict[str, Any]:
+    def read() -> list[asking.Row]:
+        with closing(asking.answer(visit.site.url, text)) as rows:
+            return [[*map(_cut, row)] for row in islice(rows, _SHOWN_ROWS + 2)]
+
+    header, *rows = visit.site.later.get(("query", text), "Running the query", read, keep=BRIEFLY)
+    return {"header": header, "rows": rows[:_SHOWN_ROWS], "has_more": len(rows) > _SHOWN_ROWS}
+
+
+def _cut(cell: str | None) -> str | None:
+    return f"{cell[:_SHOWN_LETTERS]}…" if cell and len(cell) > _SHOWN_LETTERS else cell
+
+
+def _mapped(visit: Visit, version: Version, text: str) -> dict[str, Any]:
+    def read() -> by_zone.Layer:
+        with closing(asking.answer(visit.site.url, text)) as rows:
+            return by_zone.layer_of_answer(rows)
+
+    if not (outlines := shapes(visit, version, patience=0.2)):
+        raise InputError(f"{version.run} has no map. Give its project `zones.boundaries`.")
+    layer = visit.site.later.get(("mapped", text), "Running the query", read, keep=BRIEFLY)
+    if not layer.values.index.isin(outlines.ids).any():
+        raise InputError(
+            f"The query's first column has no zone of {version.run}, so it has no map."
+        )
+    return {"map": map_of(outlines, layer)}
+
+
+def rows(visit: Visit) -> Response:
+    # Written first, so that a query that fails halfway gives an error, and not half a file.
+    scratch = tempfile.TemporaryDirectory(prefix="query-", dir=visit.site.own_folder())
+    try:
+        asking.write_answer(visit.site.url, visit["sql"], file := Path(scratch.name, "query.csv"))
+    except BaseException:
+        scratch.cleanup()
+        raise
+    return FileResponse(file, filename=file.name, background=BackgroundTask(scratch.cleanup))

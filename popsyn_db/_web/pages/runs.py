@@ -1,0 +1,126 @@
+"""The list of runs, a run's versions, and the progress of tasks."""
+
+from contextlib import suppress
+from typing import Any
+
+from starlette.responses import FileResponse, Response
+
+from popsyn_db._common.errors import InputError
+from popsyn_db._common.fence import under
+from popsyn_db._pipeline import resuming
+from popsyn_db._project.read import FILE_NAME
+from popsyn_db._store.queries import execute
+from popsyn_db._store.status import FINISHED, statuses
+from popsyn_db._web.later import NotYet
+from popsyn_db._web.pages.projects import start_on_project
+from popsyn_db._web.site import Site
+from popsyn_db._web.tasks import Task
+from popsyn_db._web.visit import Visit, go_to
+
+_RECENT_TASKS = 6
+
+
+def home(visit: Visit) -> Response:
+    runs: dict[str, list[Any]] = {}
+    for status in _versions(visit, None):
+        runs.setdefault(status["run"], []).append(status)
+    projects, site = None, visit.site
+    with suppress(NotYet):  # as on a slow network drive
+        projects = site.later.get("projects", "", lambda: _projects(site), keep=0, patience=0.4)
+    return visit.page(
+        "home.html",
+        runs=sorted(runs.values(), key=lambda own: own[-1]["submitted_at"], reverse=True),
+        projects=projects,
+        tasks=site.tasks.newest_first()[:_RECENT_TASKS],
+    )
+
+
+def _projects(site: Site) -> list[str]:
+    """Find each popsyn.toml, and the project files of scenarios beside it."""
+    return [
+        site.name_of(folder / name)
+        for folder, names in site.walk(site.root)
+        if FILE_NAME in names
+        for name in sorted(names, key=lambda name: name != FILE_NAME)
+        if name.endswith(".toml") and name != "pyproject.toml"
+    ]
+
+
+def run(visit: Visit) -> Response:
+    versions = _versions(visit, visit["name"])
+    own = [
+        task for task in visit.site.tasks.newest_first() if task.about.get("run") == visit["name"]
+    ]
+    return visit.page(
+        "run.html",
+        versions=versions[::-1],
+        finished=[one for one in versions[::-1] if one["state"] in FINISHED],
+        task=next((task for task in own if task.state == "working"), None),
+        project=next((task.about["project"] for task in own if "project" in task.about), None),
+    )
+
+
+def _versions(visit: Visit, name: str | None) -> list[dict[str, Any]]:
+    progress = {(row.run, row.version): row for row in execute(visit.conn, "looking.progress")}
+    return [
+        status
+        | {
+            "name": f"{status['run']}@{status['version']}",
+            "is_finished": status["state"] in FINISHED,
+            "progress": progress.get((status["run"], status["version"])),
+        }
+        for status in statuses(visit.conn, name)
+    ]
+
+
+def task(visit: Visit) -> Response:
+    task = visit.site.tasks.get(visit["id"])
+    if "findings" in task.result:
+        return go_to("check", project=task.about["project"])
+    if "version" in task.result:
+        return go_to("version", run=task.result["version"])
+    return visit.page("task.html", task=task, mapping=_mapping_to_mend(visit, task))
+
+
+def _mapping_to_mend(visit: Visit, task: Task) -> str:
+    """The columns of a model's export that failed: as the user gave them, or as popsyn drafted."""
+    if task.kind != "export" or task.state != "failed":
+        return ""
+    for draft in under(visit.site.root, task.orders["folder"]).glob("*-draft.toml"):
+        return under(visit.site.root, draft).read_text(encoding="utf-8")
+    return str(task.orders["mapping"])
+
+
+def cancel(visit: Visit) -> Response:
+    if not visit["task"]:
+        resuming.cancel(visit.conn, visit["run"])
+        return go_to("run", name=visit["run"])
+    task = visit.site.tasks.get(visit["task"])
+    if task.state == "working":
+        visit.site.tasks.stop(task, "cancelled")
+        with suppress(InputError):  # there is no run before its first version is planned
+            if "run" in task.about:
+                resuming.cancel(visit.conn, task.about["run"])
+    return go_to("task", id=task.id)
+
+
+def retry(visit: Visit) -> Response:
+    tasks = visit.site.tasks
+    if not visit["task"]:
+        name = visit["run"]
+        return go_to("task", id=tasks.start("resume", f"Finish {name}", {"run": name}, run=name).id)
+    old = tasks.get(visit["task"])
+    if old.kind in ("check", "run"):
+        return start_on_project(visit.site, old.kind, old.about["project"])
+    orders = old.orders | ({"mapping": visit["mapping"]} if visit["mapping"] else {})
+    return go_to("task", id=tasks.start(old.kind, old.title, orders, **old.about).id)
+
+
+def download(visit: Visit) -> Response:
+    task = visit.site.tasks.get(visit["task"])
+    if visit["file"] not in task.result.get("files", ()):
+        raise InputError(f"That export wrote no file {visit['file']!r}.")
+    file = under(visit.site.root, f"{task.orders['folder']}/{visit['file']}")
+    if not file.is_file():
+        raise InputError(f"{visit.site.name_of(file)} was moved or deleted. Export it again.")
+    return FileResponse(file, filename=file.name, media_type="application/octet-stream")
