@@ -26,6 +26,14 @@ _NEXT_LAYER = """
 _PAINTED = "requestAnimationFrame(() => setTimeout(arguments[0]))"
 
 
+def mapped_project(case: Path) -> Path:
+    """Give a case made-up boundaries, and return the project of the run `mapped` that has them."""
+    if not (case / "z.gpkg").exists():
+        write_outlines(case / "z.gpkg", list(pd.read_csv(case / "zones.csv", dtype=str)["zone"]))
+    (case / "mapped.toml").write_text(_MAPPED)
+    return case / "mapped.toml"
+
+
 def in_browser(page: Path) -> dict[str, float]:
     """Time opening the page and changing the map's layer: medians of five tries."""
     opening, changing = [], []
@@ -53,11 +61,8 @@ def main() -> None:
     case, folder = project_of(name).parent, WORK / "page"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(exist_ok=True)
-    if not (case / "z.gpkg").exists():
-        write_outlines(case / "z.gpkg", list(pd.read_csv(case / "zones.csv", dtype=str)["zone"]))
-    (case / "mapped.toml").write_text(_MAPPED)
     page, log, variables = folder / "report.html", folder / "log.txt", environment(folder)
-    measure([*POPSYN, "run", case / "mapped.toml"], log, variables)
+    measure([*POPSYN, "run", mapped_project(case)], log, variables)
     cost = measure([*POPSYN, "report", "mapped", "--to", page], log, variables)
     writing = {"write, s": cost.seconds, "peak MB": cost.megabytes}
     print_table([{"page MB": page.stat().st_size / 1e6, **writing, **in_browser(page)}])

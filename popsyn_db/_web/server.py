@@ -20,6 +20,7 @@ from popsyn_db._web.guard import HOST, Guard
 from popsyn_db._web.site import Site
 
 # Formats of GDAL's that name further files, and that can pass for a file of boundaries.
+# GDAL reads the variable when it is first imported, here or in a task.
 _INDIRECT_FORMATS = "OGR_VRT GDALG"
 
 

@@ -1,6 +1,7 @@
 """The controls that a project file could still get, and adding them with its comments kept."""
 
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any
 
 import tomlkit
 from pydantic import ValidationError
+from tomlkit.items import InlineTable
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.wording import figure, first_few
@@ -73,6 +75,9 @@ def with_controls(text: str, chosen: Mapping[str, Sequence[Cell]]) -> str:
     if not any(chosen.values()):
         raise InputError("Tick at least one column.")
     controls = document.setdefault("controls", tomlkit.table(is_super_table=True))
+    if not isinstance(controls, dict):
+        raise InputError("`controls` is not a table. Mend the project file first.")
+    is_inline = any(isinstance(one, InlineTable) for one in (controls, *controls.values()))
     for source, cells in chosen.items():
         for cell in cells:
             if not cell.control:
@@ -83,9 +88,12 @@ def with_controls(text: str, chosen: Mapping[str, Sequence[Cell]]) -> str:
                     f"The project has a control {name!r} already. Choose another name."
                 )
             own = [cell for cell in cells if cell.control == name]
-            is_inline = any(isinstance(c, tomlkit.items.InlineTable) for c in controls.values())
             controls[name] = _control(name, source, own, is_inline=is_inline)
-    return tomlkit.dumps(document)
+    try:
+        tomllib.loads(edited := tomlkit.dumps(document))
+    except tomllib.TOMLDecodeError:
+        raise InputError("Nothing can be added to this file's controls. Edit it by hand.") from None
+    return edited
 
 
 def _control(name: str, source: str, cells: list[Cell], *, is_inline: bool) -> Any:
@@ -99,8 +107,12 @@ def _control(name: str, source: str, cells: list[Cell], *, is_inline: bool) -> A
     table.update({"of": cells[0].of, "from": source})
     if not cells[0].where:
         table["total"] = cells[0].header
-    for cell in cells if cells[0].where else ():
-        table.add(tomlkit.key(["categories", cell.header]), cell.where)
+    elif is_inline:  # tomlkit misplaces the commas between dotted keys there
+        table["categories"] = tomlkit.inline_table()
+        table["categories"].update({cell.header: cell.where for cell in cells})
+    else:
+        for cell in cells:
+            table.add(tomlkit.key(["categories", cell.header]), cell.where)
     return table
 
 

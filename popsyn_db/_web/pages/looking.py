@@ -20,7 +20,7 @@ from popsyn_db._web.later import NotYet
 from popsyn_db._web.pages.starting import EXPORTS, new_folder
 from popsyn_db._web.visit import Visit, go_to
 
-_RANKED = 10
+_RANKED = 8
 
 
 def _framed(visit: Visit) -> tuple[Version, dict[str, Any]]:

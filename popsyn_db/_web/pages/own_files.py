@@ -1,6 +1,7 @@
 """From the user's own files to a project: what each file holds, and then the controls."""
 
 from pathlib import Path
+from typing import Any
 
 from starlette.responses import Response
 
@@ -57,15 +58,13 @@ def _choosing(
     return visit.page("files.html", status, **values, glances=glances, uses=uses, refusal=refusal)
 
 
-def _glances(
-    site: Site, folder: Path, depth: int = 0, **waiting: float | None
-) -> dict[str, Glance]:
+def _glances(site: Site, folder: Path, depth: int = 0, **waiting: Any) -> dict[str, Glance]:
     states = _states(site, folder, depth)
     return site.later.get(
         ("glances", folder, states),
         "Reading the files",
         lambda: {name: glance(Source(file=name), folder, site.root) for name, _, _ in states},
-        **waiting,  # type: ignore[arg-type]
+        **waiting,
     )
 
 
@@ -107,7 +106,7 @@ def save_controls(visit: Visit) -> Response:
     return start_on_project(site, "check", site.name_of(path))
 
 
-def _offer(site: Site, path: Path, **waiting: float | None) -> Offer:
+def _offer(site: Site, path: Path, **waiting: Any) -> Offer:
     text = text_of(path, site.root)
     return site.later.get(
         ("offer", path, text, _states(site, path.parent, 1)),

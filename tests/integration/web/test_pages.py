@@ -1,0 +1,102 @@
+"""What the pages show, and what they leave in the folder and the database."""
+
+import threading
+from contextlib import closing
+
+import pytest
+
+from popsyn_db._report.by_zone import Measure, measured
+from popsyn_db._store.status import finished_version
+from popsyn_db._web.later import Later, NotYet
+from tests.integration.web.conftest import ZONE
+from tests.web import User, field, served, words
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        (("count", "households", "", ()), [10, 5]),
+        (("count", "persons", "", (("age", "≥", "65"),)), [4, 0]),
+        (("count", "persons", "", (("age", ">", "6"), ("age", "<", "34"))), [12, 10]),
+        (("share", "households", "", (("tenure", "=", "renter"),)), [0.6, 1]),
+        (("mean", "households", "income", ()), [44_000, 60_000]),
+        (("count", "households", "", (("tenure", "=", "' or true --"),)), [0, 0]),
+    ],
+)
+def test_a_measure_by_zone(published, measure, expected):
+    layer = measured(published.conn, finished_version(published.conn, "town"), Measure(*measure))
+    assert list(layer.values[["z1", ZONE]]) == expected
+
+
+def test_a_zone_has_its_targets_and_households(user):
+    page = words(user.page("zone", run="town", zone="z1"))
+    assert "10 households 28 persons" in page and "size 1 4 4 4 4 0" in page
+    assert (page.count("1 owner 20000"), page.count("4 renter 60000")) == (4, 6)
+    assert "has no zone 'z9'" in words(user.page("zone", run="town", zone="z9"))
+
+
+def test_a_zones_id_stays_text(user):
+    for address in ("zone", "map", "version"):
+        reply = user.page(address, run="town", zone=ZONE)
+        assert reply.status_code == 200 and ZONE not in reply.text
+    assert f"Zone {ZONE}" in words(user.page("zone", run="town", zone=ZONE))
+
+
+def test_a_faulty_choice_for_the_map_says_why(user):
+    asked = {"where": "income", "sign": "=", "value": "high"}
+    assert "income holds numbers" in words(user.page("map", run="town", **asked))
+    mapped = {"as": "map", "run": "town"}
+    twice = user.page("query", sql="select zone, 1 from town.persons", **mapped)
+    assert "one row for each zone" in words(twice)
+    assert 'id="map"' in user.page("query", sql="select zone, 1 from town.zones", **mapped).text
+
+
+def test_an_edit_is_saved_unless_the_file_has_moved_on(user, published):
+    (path := published.folder / "edited.toml").write_bytes(b'# mine\r\nname = "a"\r\n')
+    edited = field(user.page("project", project=path.name), "edited")
+    user.submit("project", project=path.name, edited=edited, text='# mine\r\nname = "b" é')
+    assert path.read_bytes() == '# mine\r\nname = "b" é'.encode()
+    refused = user.submit("project", project=path.name, edited=edited, text="# second tab")
+    assert refused.status_code == 409 and "# second tab" in refused.text
+    assert path.read_bytes() == '# mine\r\nname = "b" é'.encode()
+
+
+def test_a_run_from_elsewhere_is_cancelled_retried_and_compared(town):
+    town.run().write(marginals="zone,total,size_1,size_2,size_4\nz1,12,6,6,0").submit()
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        assert "town working 0 of 1 zone" in words(user.get(""))
+        assert "Version 2 was cancelled" in words(user.submit("cancel", run="town"))
+        assert town.status["state"] == "cancelled"
+        assert "version 2 published" in words(user.submit("retry", run="town"))
+        compared = words(user.page("version", run="town@2", before="town@1"))
+        assert "Households 10 12 +2" in compared
+        assert "This run has no boundaries" in words(user.page("map", run="town"))
+
+
+def test_work_that_was_cancelled_or_interrupted_is_kept_for_a_retry(town):
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        start = {"project": "popsyn.toml", "then": "check"}
+        first, again = (field(user.post("project", data=start), "task") for _ in range(2))
+        assert first == again
+        assert "Cancelled" in words(user.submit("cancel", task=first))
+        second = field(user.post("retry", data={"task": first}), "task")
+    town.write(marginals="zone,all,size_1,size_2,size_4\nz1,10,4,6,0")
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        assert "Interrupted when popsyn was stopped" in words(user.page("task", id=second))
+        found = user.submit("retry", task=second)
+    assert "1 error" in words(found) and "has no column 'total'" in words(found)
+    assert 'class="marked">total = {' in found.text
+
+
+def test_slow_reading_does_not_hold_a_page_up():
+    later, release, calls = Later(), threading.Event(), []
+
+    def work():
+        calls.append(release.wait(30))
+        return "read"
+
+    for _ in range(2):
+        with pytest.raises(NotYet):
+            later.get("key", "Reading", work, patience=0.01)
+    release.set()
+    assert (later.get("key", "Reading", work, patience=30), calls) == ("read", [True])
