@@ -27,6 +27,7 @@ _PROJECT = {"project": "popsyn.toml"}
 _IS_DRAWN = "return !!document.querySelector('#map[data-ready]')"
 _PAINTED = "requestAnimationFrame(() => setTimeout(arguments[0]))"
 _TRIES = 3
+_KEPT = ".popsyn-web"  # where the app keeps outlines and reports
 
 
 def _pages(zone: str) -> dict[str, tuple[str, dict[str, str]]]:
@@ -81,7 +82,7 @@ def _timed(user: User, address: str, fields: dict[str, str]) -> Row:
 
 
 def _map_in_browser(link: str) -> Row:
-    """Time the map until it is painted, on a server that has read nothing yet, and again."""
+    """Time the map until it is painted, on a server that has just started, and again."""
     with chromium() as browser:
 
         def show() -> None:
@@ -109,11 +110,14 @@ def main() -> None:
     with embedded.use(folder / "home"):
         command = [*POPSYN, "run", str(mapped_project(case))]
         subprocess.run(command, env=variables, check=True, stdout=subprocess.DEVNULL)
+        shutil.rmtree(case / _KEPT, ignore_errors=True)
         with _serving(case, variables) as link, closing(User(link)) as user:
             pages = _pages(zones[len(zones) // 2])
             rows = [{"Seconds": name} | _timed(user, *page) for name, page in pages.items()]
-        with _serving(case, variables) as link:
-            rows.append({"Seconds": "Map of households, painted"} | _map_in_browser(link))
+        for when in ("after a restart", "for the first time"):
+            with _serving(case, variables) as link:
+                rows.append({"Seconds": f"Map painted in Chromium, {when}"} | _map_in_browser(link))
+            shutil.rmtree(case / _KEPT, ignore_errors=True)
     print_table(rows)
 
 

@@ -31,5 +31,5 @@ select * from own order by household_id offset {start} limit {rows};
 -- name: by_zone
 select zone, ({value})::float8 as value from {view} group by zone;
 
--- name: zone_ids
-select zone from {view};
+-- name: sizes
+select zone, households, persons from {view};

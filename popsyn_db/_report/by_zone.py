@@ -46,27 +46,31 @@ def attributes(conn: Connection, version: Version, view: str) -> dict[str, Any]:
 def measured(conn: Connection, version: Version, measure: Measure) -> Layer:
     if measure.kind not in KINDS or measure.of not in RECORDS:
         raise InputError("Choose a count, a share or a mean, of households or of persons.")
-    columns = attributes(conn, version, measure.of)
-    tests = [_test(columns, measure.of, *condition) for condition in measure.conditions]
-    if measure.of == "households":  # the view has residents of group quarters too
-        is_asked = any(column == "group_quarters" for column, _, _ in measure.conditions)
-        among = sql.SQL("true" if is_asked else "not group_quarters")
-    else:
-        among = sql.SQL("true")
-    kept = sql.SQL("filter (where {})").format(sql.SQL(" and ").join([among, *tests]))
-    value = sql.SQL("count(*) {}").format(kept)
-    if measure.kind == "share":
-        value = sql.SQL("{}::float8 / nullif(count(*) filter (where {}), 0)").format(value, among)
-    elif measure.kind == "mean":
-        if not (measure.column in columns and columns[measure.column].is_number):
-            raise InputError(f"For a mean, choose a column of the {measure.of} that has numbers.")
-        value = sql.SQL("avg({}) {}").format(sql.Identifier(measure.column), kept)
-    rows = execute(conn, "looking.by_zone", view=version.view(measure.of), value=value)
-    zones = [row.zone for row in execute(conn, "looking.zone_ids", view=version.view("zones"))]
-    values = pd.Series(dict(rows.fetchall()), dtype=float).reindex(zones)
+    sizes = execute(conn, "looking.sizes", view=version.view("zones")).fetchall()
+    values = pd.Series({row.zone: getattr(row, measure.of) for row in sizes}, dtype=float)
+    if measure.kind != "count" or measure.conditions:  # only these need the records
+        value = _aggregate(attributes(conn, version, measure.of), measure)
+        rows = execute(conn, "looking.by_zone", view=version.view(measure.of), value=value)
+        values = pd.Series(dict(rows.fetchall()), dtype=float).reindex(values.index)
     values = values.fillna(0) if measure.kind == "count" else values
     form, decimals = ("percent", 4) if measure.kind == "share" else ("number", 2)
-    return Layer("Population", str(measure), "In each zone.", form, values, decimals=decimals)
+    return Layer("Population", str(measure), "By zone.", form, values, decimals=decimals)
+
+
+def _aggregate(columns: dict[str, Any], measure: Measure) -> sql.Composed:
+    tests = [_test(columns, measure.of, *condition) for condition in measure.conditions]
+    # The view of households has the residents of group quarters too. They count only if asked for.
+    is_asked = any(column == "group_quarters" for column, _, _ in measure.conditions)
+    among = sql.SQL("true" if is_asked or measure.of == "persons" else "not group_quarters")
+    kept = sql.SQL("filter (where {})").format(sql.SQL(" and ").join([among, *tests]))
+    if measure.kind == "count":
+        return sql.SQL("count(*) {}").format(kept)
+    if measure.kind == "share":
+        share = sql.SQL("(count(*) {})::float8 / nullif(count(*) filter (where {}), 0)")
+        return share.format(kept, among)
+    if not (measure.column in columns and columns[measure.column].is_number):
+        raise InputError(f"For a mean, choose a column of the {measure.of} that has numbers.")
+    return sql.SQL("avg({}) {}").format(sql.Identifier(measure.column), kept)
 
 
 def _test(columns: dict[str, Any], of: str, column: str, sign: str, text: str) -> sql.Composed:

@@ -8,6 +8,7 @@ import shapely
 
 _GRID = 2**16  # steps along the map's longer side
 _MOST_CORNERS = 1_000_000
+_TRIAL_SHAPES = 2000
 
 
 def outlines(wkb: Sequence[bytes], crs: str | None) -> dict[str, Any]:
@@ -17,14 +18,21 @@ def outlines(wkb: Sequence[bytes], crs: str | None) -> dict[str, Any]:
     and the `steps` in x and y from each corner to the next.
     """
     shapes = _on_grid(shapely.from_wkb(wkb), crs)
-    tolerance = 2
+    tolerance, most = 2, max(_MOST_CORNERS, 6 * len(shapes))
+    # Trials on a few of many shapes save most of the passes over all.
+    few = shapes[:: max(len(shapes) // _TRIAL_SHAPES, 1)]
+    while len(few) < len(shapes) and tolerance < _GRID:
+        trial = shapely.simplify(few, tolerance, preserve_topology=False)
+        if shapely.get_num_coordinates(trial).mean() * len(shapes) <= most:
+            break
+        tolerance *= 2
     while True:
         simple = shapely.simplify(shapes, tolerance, preserve_topology=False)
         # A zone that is smaller than the tolerance must still be there to point at.
         lost = shapely.is_empty(simple)
         simple[lost] = shapely.box(*shapely.bounds(shapes[lost]).T)
         corners = shapely.get_num_coordinates(simple).sum()
-        if corners <= max(_MOST_CORNERS, 6 * len(shapes)) or tolerance >= _GRID:
+        if corners <= most or tolerance >= _GRID:
             break
         tolerance *= 2
     polygons, shape = shapely.get_parts(simple, return_index=True)

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 _PATIENCE_SECONDS = 0.6
 _MOST_KEPT = 16
-BRIEFLY = 3.0  # seconds: long enough for the page that waited to load again
+BRIEFLY = 4.0  # seconds: long enough for the page that waited to load again
 
 
 class NotYet(Exception):
@@ -23,14 +24,22 @@ class NotYet(Exception):
 class _Entry:
     keep: float
     future: Future[Any] = field(default_factory=Future)
-    first_shown: float | None = None
+    ended: float = 0
 
     @property
     def is_stale(self) -> bool:
-        if self.first_shown is None:
+        if not self.future.done():
             return False
         keep = BRIEFLY if self.future.exception() else self.keep
-        return time.monotonic() - self.first_shown > keep
+        return time.monotonic() - self.ended > keep
+
+    def fill(self, work: Callable[[], Any]) -> None:
+        try:
+            settle = partial(self.future.set_result, work())
+        except Exception as error:
+            settle = partial(self.future.set_exception, error)
+        self.ended = time.monotonic()
+        settle()
 
 
 class Later:
@@ -49,25 +58,17 @@ class Later:
     ) -> T:
         """Give the result of `work`, which runs once for the key. Raises NotYet while it runs.
 
-        A result is used again for `keep` seconds after it was first given.
+        A result is used again for `keep` seconds after the work ended.
         """
         with self._lock:
             entry = self._entries.pop(key, None)
             if entry is None or entry.is_stale:
                 entry = _Entry(keep)
-                threading.Thread(target=_fill, args=[entry.future, work], daemon=True).start()
+                threading.Thread(target=entry.fill, args=[work], daemon=True).start()
             self._entries[key] = entry
             for old in [k for k, e in self._entries.items() if e.future.done()][:-_MOST_KEPT]:
                 del self._entries[old]
         if not wait([entry.future], patience).done:
             raise NotYet(doing)
-        entry.first_shown = entry.first_shown or time.monotonic()
         result: T = entry.future.result()
         return result
-
-
-def _fill(future: Future[Any], work: Callable[[], Any]) -> None:
-    try:
-        future.set_result(work())
-    except Exception as error:
-        future.set_exception(error)

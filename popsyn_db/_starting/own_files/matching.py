@@ -7,9 +7,11 @@ if the cells' shares of the sample are like their shares of the marginals.
 
 import math
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from popsyn_db._load.controls.ranges import Range, read_ranges
 from popsyn_db._load.totals.names import folded, is_total_word
@@ -165,7 +167,9 @@ class _Column:
     def __init__(self, of: str, header: str, values: Counter[str]) -> None:
         self.of, self.header, self.rows = of, header, values.total()
         self._values = {v: rows for v, rows in values.items() if v.lower() not in _MISSING}
-        self._numbers = [(n, rows) for v, rows in values.items() if (n := number(v)) is not None]
+        numbers = sorted((n, rows) for v, rows in values.items() if (n := number(v)) is not None)
+        self._numbers = [(n, 0) for n, _ in numbers]  # in the form of a range's ends
+        self._rows_below = [0, *accumulate(rows for _, rows in numbers)]
         self.is_number = len(self._numbers) == len(self._values)
         is_plain = re.fullmatch(r"[A-Za-z_]\w*", header, re.ASCII)
         self._name = header if is_plain else '"' + header.replace('"', '""') + '"'
@@ -174,7 +178,8 @@ class _Column:
         return {
             header: (
                 self._within(one),
-                sum(rows for n, rows in self._numbers if one.low <= (n, 0) <= one.high),
+                self._rows_below[bisect_right(self._numbers, one.high)]
+                - self._rows_below[bisect_left(self._numbers, one.low)],
             )
             for header, one in ranges.items()
         }

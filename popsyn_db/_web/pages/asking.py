@@ -15,8 +15,8 @@ from popsyn_db._report import by_zone
 from popsyn_db._report.worked_queries import worked_queries
 from popsyn_db._report.zone_map import map_of
 from popsyn_db._store.status import Version, finished_version, statuses
+from popsyn_db._web import kept
 from popsyn_db._web.later import BRIEFLY, NotYet
-from popsyn_db._web.pages.looking import shapes
 from popsyn_db._web.visit import Visit
 
 _SHOWN_ROWS, _SHOWN_LETTERS = 500, 300
@@ -61,7 +61,7 @@ def _mapped(visit: Visit, version: Version, text: str) -> dict[str, Any]:
         with closing(asking.answer(visit.site.url, text)) as rows:
             return by_zone.layer_of_answer(rows)
 
-    if not (outlines := shapes(visit, version, patience=0.2)):
+    if not (outlines := kept.shapes(visit.site, version, patience=0.2)):
         raise InputError(f"{version.run} has no map. Give its project `zones.boundaries`.")
     layer = visit.site.later.get(("mapped", text), "Running the query", read, keep=BRIEFLY)
     if not layer.values.index.isin(outlines.ids).any():

@@ -8,13 +8,12 @@ from starlette.responses import Response
 from popsyn_db._common.errors import InputError
 from popsyn_db._export.export import formats
 from popsyn_db._report import by_zone
-from popsyn_db._report.page import render_sections
-from popsyn_db._report.read import read_reported
 from popsyn_db._report.zone_detail import PAGE_ROWS, zone_detail
-from popsyn_db._report.zone_map import Shapes, map_of, shapes_of
+from popsyn_db._report.zone_map import map_of
 from popsyn_db._starting.importing.imported import plain_name
-from popsyn_db._store.queries import Connection, execute
+from popsyn_db._store.queries import execute
 from popsyn_db._store.status import FINISHED, Version, finished_version, statuses
+from popsyn_db._web import kept
 from popsyn_db._web.jobs import REPORT
 from popsyn_db._web.later import NotYet
 from popsyn_db._web.pages.starting import EXPORTS, new_folder
@@ -33,24 +32,13 @@ def _framed(visit: Visit) -> tuple[Version, dict[str, Any]]:
     return version, {"version": version, "status": status, "others": others}
 
 
-def shapes(visit: Visit, version: Version, **waiting: Any) -> Shapes | None:
-    doing = "Simplifying the boundaries"
-    return visit.read_later(("shapes", version), doing, lambda c: shapes_of(c, version), **waiting)
-
-
 def report(visit: Visit) -> Response:
     version, values = _framed(visit)
     before = finished_version(visit.conn, visit["before"]) if visit["before"] else None
-
-    def read(conn: Connection) -> str:
-        earlier = read_reported(conn, before) if before else None
-        run = read_reported(conn, version)
-        return render_sections(conn, run, earlier, lambda _, v: shapes(visit, v, patience=None))
-
     with suppress(NotYet):
-        shapes(visit, version, patience=0)  # begun now, beside the reading of the cells
+        kept.shapes(visit.site, version, patience=0)  # begun now, beside the reading of the cells
     try:
-        sections = visit.read_later(("report", version, before), "", read)
+        sections = kept.sections(visit.site, version, before)
     except NotYet:
         return visit.page("version.html", 202, **values, sections=None)
     return visit.page("version.html", **values, sections=sections)
@@ -74,14 +62,14 @@ def zone_map(visit: Visit) -> Response:
     values |= {"measure": measure, "columns": columns}
     try:
         with suppress(NotYet):
-            shapes(visit, version, patience=0)
+            kept.shapes(visit.site, version, patience=0)
         layer = visit.read_later(
             ("layer", version, measure),
             "Counting the population",
             lambda conn: by_zone.measured(conn, version, measure),
             patience=0.5,
         )
-        outlines = shapes(visit, version, patience=0.2)
+        outlines = kept.shapes(visit.site, version, patience=0.2)
     except NotYet as waiting:
         return visit.page("zone_map.html", 202, **values, doing=waiting.doing)
     except InputError as error:

@@ -13,6 +13,7 @@ from popsyn_db._project.annotating import annotated, mistakes_in
 from popsyn_db._project.fenced import read_fenced
 from popsyn_db._project.text import replace_text, text_of
 from popsyn_db._web.site import Site
+from popsyn_db._web.tasks import Task
 from popsyn_db._web.visit import Visit, go_to
 
 
@@ -61,11 +62,7 @@ def start_on_project(site: Site, kind: str, name: str) -> Response:
 
 def findings(visit: Visit) -> Response:
     site, path = visit.site, project_file(visit.site, visit["project"])
-    text, found, task = text_of(path, site.root), _mistakes(site, path), None
-    if not found:
-        own = (t for t in site.tasks.newest_first() if t.about.get("project") == site.name_of(path))
-        task = next((t for t in own if "findings" in t.result), None)
-        found = task.findings if task else []
+    text, (found, task) = text_of(path, site.root), _latest_findings(site, path)
     general, passages = annotated(text, found)
     return visit.page(
         "check.html",
@@ -79,7 +76,9 @@ def findings(visit: Visit) -> Response:
 
 
 def _editor(visit: Visit, path: Path, text: str, refusal: str = "") -> Response:
-    general, passages = annotated(text, [] if refusal else _mistakes(visit.site, path))
+    found, task = _latest_findings(visit.site, path)
+    is_stale = refusal or (task and task.about["text"] != fingerprint(text))
+    general, passages = annotated(text, [] if is_stale else found)
     return visit.page(
         "project.html",
         409 if refusal else 200,
@@ -91,10 +90,13 @@ def _editor(visit: Visit, path: Path, text: str, refusal: str = "") -> Response:
     )
 
 
-def _mistakes(site: Site, path: Path) -> list[Finding]:
-    """Find the errors that the project file shows by itself, without loading anything."""
+def _latest_findings(site: Site, path: Path) -> tuple[list[Finding], Task | None]:
+    """Give the errors that the file shows by itself, or else the last check with its findings."""
     try:
         read_fenced(path, site.root)
     except InputError as error:
-        return mistakes_in(error, path)
-    return []
+        return mistakes_in(error, path), None
+    for task in site.tasks.newest_first():
+        if task.about.get("project") == site.name_of(path) and "findings" in task.result:
+            return task.findings, task
+    return [], None

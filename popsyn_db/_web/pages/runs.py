@@ -11,7 +11,7 @@ from popsyn_db._pipeline import resuming
 from popsyn_db._project.read import FILE_NAME
 from popsyn_db._store.queries import execute
 from popsyn_db._store.status import FINISHED, statuses
-from popsyn_db._web.later import NotYet
+from popsyn_db._web.later import BRIEFLY, NotYet
 from popsyn_db._web.pages.projects import start_on_project
 from popsyn_db._web.site import Site
 from popsyn_db._web.tasks import Task
@@ -26,7 +26,8 @@ def home(visit: Visit) -> Response:
         runs.setdefault(status["run"], []).append(status)
     projects, site = None, visit.site
     with suppress(NotYet):  # as on a slow network drive
-        projects = site.later.get("projects", "", lambda: _projects(site), keep=0, patience=0.4)
+        key = "projects", [task.state for task in site.tasks.newest_first()].count("done")
+        projects = site.later.get(key, "", lambda: _projects(site), keep=BRIEFLY, patience=0.4)
     return visit.page(
         "home.html",
         runs=sorted(runs.values(), key=lambda own: own[-1]["submitted_at"], reverse=True),
@@ -86,9 +87,11 @@ def _mapping_to_mend(visit: Visit, task: Task) -> str:
     """The columns of a model's export that failed: as the user gave them, or as popsyn drafted."""
     if task.kind != "export" or task.state != "failed":
         return ""
+    if task.orders["mapping"]:
+        return str(task.orders["mapping"])
     for draft in under(visit.site.root, task.orders["folder"]).glob("*-draft.toml"):
         return under(visit.site.root, draft).read_text(encoding="utf-8")
-    return str(task.orders["mapping"])
+    return ""
 
 
 def cancel(visit: Visit) -> Response:

@@ -10,6 +10,7 @@ from popsyn_db._common.fence import under
 from popsyn_db._project.read import FILE_NAME
 from popsyn_db._starting.demo import write_demo
 from popsyn_db._starting.importing.imported import plain_name
+from popsyn_db._web.later import BRIEFLY
 from popsyn_db._web.site import Site
 from popsyn_db._web.uploads import save_uploads
 from popsyn_db._web.visit import Visit, go_to
@@ -22,7 +23,8 @@ _SETTINGS = (".yaml", ".yml")
 
 def choices(visit: Visit) -> Response:
     site = visit.site
-    found = site.later.get("folders", "Looking through the folder", lambda: _found(site), keep=1)
+    doing = "Looking through the folder"
+    found = site.later.get("folders", doing, lambda: _found(site), keep=BRIEFLY)
     return visit.page("new.html", **found)
 
 

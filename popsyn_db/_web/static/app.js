@@ -4,7 +4,7 @@
 async function follow(part) {
   for (let pause = 150; ; pause = Math.min(1.3 * pause, 1000)) {
     await new Promise((done) => setTimeout(done, "idle" in part.dataset ? 3000 : pause));
-    if (document.hidden) continue;
+    if (document.hidden && "idle" in part.dataset) continue;
     let reply;
     try {
       reply = await fetch(location.href, { redirect: "manual" });
