@@ -1,6 +1,7 @@
 """From a user's own files to a project file, and findings beside its lines."""
 
 import tomllib
+from collections import Counter
 
 import pytest
 
@@ -10,7 +11,7 @@ from popsyn_db._project.annotating import annotated
 from popsyn_db._project.source import Source
 from popsyn_db._starting.own_files.controls import offer, with_controls
 from popsyn_db._starting.own_files.glance import glance
-from popsyn_db._starting.own_files.matching import Cell
+from popsyn_db._starting.own_files.matching import Cell, offered
 from popsyn_db._starting.own_files.tables import Use, first_project, likely_uses
 from tests.region import lines
 
@@ -101,6 +102,23 @@ def test_matches_are_offered_and_only_the_likely_ones_ticked(text, tmp_path):
         Cell("age_under_18", "age", "persons", "AGEP < 18", True),
         Cell("age_18_up", "age", "persons", "AGEP >= 18", True),
     ]
+
+
+@pytest.mark.parametrize(
+    ("sums", "conditions"),
+    [
+        ({"n1": 5, "n2": 3, "n3": 2}, ["n = 1", "n = 2", "n >= 3"]),  # they add up to the total
+        ({"income1": 5, "income2": 5}, ["", ""]),  # classes, and not incomes of 1 and 2
+        (
+            {"n 1-2": 8, "n 2-3": 1, "n over 3": 1},
+            ["n >= 1 AND n <= 2", "n > 2 AND n <= 3", "n > 3"],
+        ),
+    ],
+)
+def test_the_sample_settles_what_labels_mean(sums, conditions):
+    sample = {"n": Counter("1111122234"), "income": Counter({"1": 1, "20000": 9})}
+    cells = offered({"households": 10} | sums, {"households": sample}, [])
+    assert [cell.where for cell in cells[1:]] == conditions
 
 
 @pytest.mark.parametrize(

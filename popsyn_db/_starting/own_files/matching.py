@@ -98,24 +98,35 @@ def _matches(
     columns = [_Column(of, h, values) for of in sample for h, values in sample[of].items()]
     for prefix, labels in _groups(sums).items():
         ranges = _ranges(labels) if prefix else {}
-        for column in columns:
+        named = [column for column in columns if _are_alike(prefix, column.header)]
+        is_named = bool(named)
+        for column in named or columns:
+            total = totals.get(column.of, -1)
             cells = column.ranges(ranges) if column.is_number else column.texts(labels)
-            is_named = _are_alike(prefix, column.header)
-            if len(cells) < (1 if is_named else 2):
+            adds_up = math.isclose(sum(sums[header] for header in cells), total, rel_tol=0.02)
+            if adds_up and column.is_number and _likeness(cells, sums) > 0.6:
+                cells = column.ranges(column.with_open_top(ranges))
+            if len(cells) < (1 if is_named else 2) or not (alike := _likeness(cells, sums)):
                 continue
-            counts, rows = [count for _, count in cells.values()], column.rows
-            given = [sums[header] for header in cells]
-            if not sum(counts) or not sum(given):
+            covered = 1 - abs(1 - sum(rows for _, rows in cells.values()) / column.rows)
+            # Numbered classes, as in income_1, look like values until the sample is asked.
+            are_values = all(one.low == one.high for one in ranges.values())
+            is_whole = covered > 0.9 and alike > (0.6 if is_named else 0.8)
+            if column.is_number and not is_whole and (are_values or not is_named):
                 continue
-            covered = 1 - abs(1 - sum(counts) / rows)
-            pairs = zip(counts, given, strict=True)
-            alike = 1 - sum(abs(a / sum(counts) - b / sum(given)) for a, b in pairs) / 2
-            adds_up = math.isclose(sum(given), totals.get(column.of, -1), rel_tol=0.02)
             is_likely = is_named or not column.is_number
-            if is_likely or (covered > 0.9 and alike > 0.8):
-                score = 2 * is_likely + covered + alike + adds_up / 2 + len(cells) / len(labels) / 2
-                conditions = {header: where for header, (where, _) in cells.items()}
-                yield _Match(prefix or column.header, column.of, conditions, score, is_likely)
+            score = 2 * is_likely + covered + alike + (adds_up + len(cells) / len(labels)) / 2
+            score += (prefix == column.header.lower()) / 10
+            conditions = {header: where for header, (where, _) in cells.items()}
+            yield _Match(prefix or column.header, column.of, conditions, score, is_likely)
+
+
+def _likeness(cells: Mapping[str, tuple[str, int]], sums: Mapping[str, float]) -> float:
+    """How far the cells' shares of the sample agree with those of the marginals, from 0 to 1."""
+    counted, given = sum(rows for _, rows in cells.values()), sum(sums[h] for h in cells)
+    if not counted or not given:
+        return 0
+    return 1 - sum(abs(rows / counted - sums[h] / given) for h, (_, rows) in cells.items()) / 2
 
 
 def _groups(headers: Mapping[str, float]) -> dict[str, dict[str, str]]:
@@ -131,15 +142,22 @@ def _groups(headers: Mapping[str, float]) -> dict[str, dict[str, str]]:
 
 
 def _ranges(labels: Mapping[str, str]) -> dict[str, Range]:
-    """Read labels as ranges. Where one ends and the next begins, the number goes to the next."""
+    """Read labels as ranges that do not overlap.
+
+    Where one ends and the next begins, the number goes to the next, unless another label, such as
+    "over 60", shows that the ranges hold their upper ends.
+    """
     plain = {header: _OPEN_END.sub("+", label) for header, label in labels.items()}
     read = read_ranges(set(plain.values()))
-    starts = {one.low for one in read.values()}
-    return {
-        header: replace(one, high=(one.high[0], -1)) if one.low < one.high in starts else one
-        for header, label in plain.items()
-        if (one := read.get(label))
-    }
+    starts, ends = {one.low for one in read.values()}, {one.high for one in read.values()}
+    holds_upper = any(side for _, side in starts)
+
+    def apart(one: Range) -> Range:
+        if holds_upper:
+            return replace(one, low=(one.low[0], 1)) if one.high > one.low in ends else one
+        return replace(one, high=(one.high[0], -1)) if one.low < one.high in starts else one
+
+    return {header: apart(read[label]) for header, label in plain.items() if label in read}
 
 
 def _are_alike(prefix: str, header: str) -> bool:
@@ -183,6 +201,15 @@ class _Column:
             )
             for header, one in ranges.items()
         }
+
+    def with_open_top(self, ranges: Mapping[str, Range]) -> dict[str, Range]:
+        """Let the last of labels such as 1, 2 and 3 stand for "or more", if the sample has more."""
+        top = max(ranges, key=lambda header: ranges[header].high)
+        above = (
+            self._rows_below[-1] - self._rows_below[bisect_right(self._numbers, ranges[top].high)]
+        )
+        is_open = ranges[top].low == ranges[top].high and 0 < above < self.rows / 3
+        return {**ranges, top: Range(ranges[top].low)} if is_open else dict(ranges)
 
     def texts(self, labels: Mapping[str, str]) -> dict[str, tuple[str, int]]:
         by_spelling = defaultdict(list)

@@ -52,7 +52,9 @@ class Use:
 def likely_uses(glances: Sequence[Glance]) -> dict[str, Use]:
     """Guess each file's use, by its name and else by its columns."""
     roles: dict[str, str] = {}
-    readable = [one for one in glances if one.headers]
+    readable = sorted(
+        (one for one in glances if one.headers), key=lambda one: "zone" not in one.file
+    )
     for guess in (_role_by_name, _role_by_columns):
         for one in readable:
             role = roles.get(one.file) or guess(one)
@@ -67,6 +69,10 @@ def likely_uses(glances: Sequence[Glance]) -> dict[str, Use]:
         if file and not any(lacking in role for role in roles.values()):
             roles[file] = becomes
     uses = {one.file: _columns(one, roles.get(one.file, "")) for one in glances}
+    ids = [re.escape(use.id.lower()) for use in uses.values() if use.role == "households"]
+    for one in readable:
+        if uses[one.file].role == "persons" and (id := _header_like(ids, one.headers)):
+            uses[one.file] = Use("persons", id)
     areas = [use.area for use in uses.values() if _has_area(use.role)]
     return uses if all(areas) else {f: Use(u.role, u.id, u.weight) for f, u in uses.items()}
 
@@ -75,7 +81,9 @@ def _role_by_name(one: Glance) -> str:
     if one.has_shapes:
         return "boundaries"
     name = Path(one.file).name.lower()
-    return next((role for role, words in _NAMES.items() if re.search(words, name)), "")
+    role = next((role for role, words in _NAMES.items() if re.search(words, name)), "")
+    zone = _header_like((_ZONE[0], "geo_?id"), one.headers)
+    return "marginals" if role in ("households", "persons") and one.is_unique(zone) else role
 
 
 def _role_by_columns(one: Glance) -> str:
