@@ -23,6 +23,7 @@ nav:
   - Contents: index.md
   - tutorial.md
   - How-tos:
+      - how-to/browser.md
       - how-to/own-files.md
       - how-to/census.md
       - how-to/noisy-counts.md

@@ -87,7 +87,7 @@ def _line_of(finding: Finding, keys: list[tuple[int, Key, Any]]) -> int:
     for number, key, value in keys:
         names = [dotted(key)] if len(key) > 1 or text.startswith(dotted(key)) else []
         if len(key) == 2 and key[0] in ("controls", "validation"):
-            names += [repr(key[1]), f"“{key[1]}”"]
+            names += [repr(key[1]), f"“{key[1]}”", f"  - {key[1]}"]  # or an example's first word
         if key[-1] in ("file", "margins", "extends", "method"):
             names += [v for v in (value if isinstance(value, list) else [value]) if type(v) is str]
         for name in filter(None, names):

@@ -63,7 +63,7 @@ def _refuse_untranslated(path: Path, controls: object) -> None:
 
 def read_toml(path: Path) -> messages.Toml:
     """Parse another TOML file of the user's, as leniently as a project file."""
-    return _parse(_read(path)[1], path)
+    return _parse(read_text(path)[1], path)
 
 
 def read_document(path: Path, extending: tuple[Path, ...] = ()) -> tuple[Path, messages.Toml]:

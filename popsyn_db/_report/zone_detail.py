@@ -20,6 +20,7 @@ class ZoneDetail:
     why_missed: str | None
     parents: dict[str, str]  # the id at each level
     cells: dict[tuple[str, str], list[dict[str, Any]]]  # rows of `fit`, by level and geography
+    records: str  # "households", or "persons" if the sample is of persons alone
     headers: list[str]
     households: list[list[str | None]]  # one page of them
 
@@ -46,7 +47,8 @@ def zone_detail(conn: Connection, version: Version, zone: str, start: int) -> Zo
     headers = [name for name in (records or [{}])[0] if name != "zone"]
     households = [[_text(record[name]) for name in headers] for record in records]
     reason = REASONS.get(row.get("why_missed") or "")
-    return ZoneDetail(row, reason, parents, cells, headers, households)
+    kind = "households" if version_row.project["households"] else "persons"
+    return ZoneDetail(row, reason, parents, cells, kind, headers, households)
 
 
 def _has_marginals(project: dict[str, Any], level: str) -> bool:

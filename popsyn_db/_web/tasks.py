@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,8 @@ class Task:
 
 
 class Tasks:
+    """Hands out copies of the tasks, so that none changes while its page is being made."""
+
     def __init__(self, root: Path, given_url: str | None, own_folder: Callable[..., Path]) -> None:
         self._root, self._given_url, self._own_folder = root, given_url, own_folder
         self._running: dict[str, tuple[subprocess.Popen[str], threading.Thread]] = {}
@@ -63,12 +66,12 @@ class Tasks:
 
     def newest_first(self) -> list[Task]:
         with self._lock:
-            return sorted(self._tasks.values(), key=lambda task: -task.began)
+            return sorted(map(copy, self._tasks.values()), key=lambda task: -task.began)
 
     def get(self, id: str) -> Task:
         if id not in self._tasks:
             raise InputError(f"That task is not among the last {_MOST_KEPT}, which are kept.")
-        return self._tasks[id]
+        return copy(self._tasks[id])
 
     def start(self, kind: str, title: str, orders: dict[str, Any], **about: str) -> Task:
         """Start a job, unless the very same is under way, as after a double click."""
@@ -77,7 +80,7 @@ class Tasks:
             for other in self._tasks.values():
                 same = (other.kind, other.orders, other.about) == (kind, orders, about)
                 if same and other.state == "working":
-                    return other
+                    return copy(other)
             self._save(task)
             process = subprocess.Popen(
                 python_calling(f"{__package__}.task_process"),
@@ -96,15 +99,15 @@ class Tasks:
             for old in self.newest_first()[_MOST_KEPT:]:
                 if old.state != "working":
                     (self._own_folder() / _file_name(self._tasks.pop(old.id))).unlink(True)
-        return task
+        return copy(task)
 
     def stop(self, task: Task, state: str) -> None:
         """End a task's process, which gets a moment to tidy up."""
         if not (running := self._running.get(task.id)):
             return
         process, follower = running
-        if task.state == "working":
-            task.state = state
+        if (own := self._tasks[task.id]).state == "working":
+            own.state = state
         with suppress(OSError):
             assert process.stdin
             process.stdin.close()
@@ -121,7 +124,7 @@ class Tasks:
             for line in process.stdout or ():
                 with suppress(ValueError):  # a killed process may leave half a line
                     news = json.loads(line)
-                    task.messages += news.pop("messages", ())
+                    task.messages = [*task.messages, *news.pop("messages", ())]
                     vars(task).update(news)
         if task.state == "working":
             task.failure = (

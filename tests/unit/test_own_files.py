@@ -155,6 +155,7 @@ def test_controls_are_added_and_comments_survive(text, tmp_path, controls):
         ('controls.size.categories."2+": no such column.', 9),
         ("controls.size_2: nothing matches.", 10),
         ("The control 'size' adds up to less.", 6),
+        ("Few records carry these cells.\n  - size_2, 1 in area 'A'", 10),
         ("name: is too long.", 1),
         ("The name of bigh.csv is odd.", None),
     ],

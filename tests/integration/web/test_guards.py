@@ -1,7 +1,13 @@
 """Who may use the app, and which files it touches."""
 
+import queue
 import socket
+import sys
+import tempfile
+import webbrowser
 import zipfile
+from pathlib import Path
+from urllib.request import url2pathname
 
 import httpx2
 import psutil
@@ -13,7 +19,7 @@ from popsyn_db._project.fenced import read_fenced
 from popsyn_db._starting.importing.project import import_project
 from popsyn_db._web import app
 from popsyn_db._web.uploads import MOST_BYTES
-from tests.web import words
+from tests.web import served, words
 
 OUTSIDE = "outside the folder that popsyn serves"
 
@@ -29,6 +35,17 @@ def test_it_listens_on_the_loopback_address_only(user):
     port = user.base_url.port
     ours = [one for one in psutil.Process().net_connections() if one.status == "LISTEN"]
     assert [one.laddr.ip for one in ours if one.laddr.port == port] == ["127.0.0.1"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there can others read the arguments")
+def test_the_browser_is_given_the_link_by_a_private_file(published, monkeypatch):
+    opened = queue.Queue()
+    monkeypatch.setattr(webbrowser, "open", opened.put)
+    with served(published.folder, published.url) as server:
+        server.open_browser()
+        file = Path(url2pathname(opened.get(timeout=30).removeprefix("file://")))
+        assert server.link in file.read_text() and file.stat().st_mode & 0o077 == 0
+    assert not file.exists()
 
 
 def test_no_address_answers_without_the_cookie(user):
@@ -184,6 +201,14 @@ def test_a_file_or_its_companion_may_not_be_a_link_out(published, linked, tmp_pa
     (path := tmp_path / "popsyn.toml").write_text(text)
     with pytest.raises(InputError, match=f"{linked}.* {OUTSIDE}"):
         read_fenced(path, tmp_path)
+
+
+def test_a_readers_own_temporary_files_are_not_outside(tmp_path):
+    with opening_only_under(tmp_path), tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "copy").write_text("read")
+        assert Path(scratch, "copy").read_text() == "read"
+        with pytest.raises(PermissionError, match=OUTSIDE):
+            Path(__file__).read_text()
 
 
 def test_a_set_up_reads_nothing_outside(tmp_path):

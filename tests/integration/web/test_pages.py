@@ -5,9 +5,14 @@ from contextlib import closing
 
 import pytest
 
+from popsyn_db._pipeline.submit import submit
+from popsyn_db._project.fenced import read_fenced
+from popsyn_db._project.read import read_project
 from popsyn_db._report.by_zone import Measure, measured
 from popsyn_db._store.status import finished_version
+from popsyn_db._web import kept
 from popsyn_db._web.later import Later, NotYet
+from tests.integration.test_importing import populationsim, write
 from tests.integration.web.conftest import ZONE
 from tests.web import User, field, served, words
 
@@ -49,6 +54,46 @@ def test_a_faulty_choice_for_the_map_says_why(user):
     twice = user.page("query", sql="select zone, 1 from town.persons", **mapped)
     assert "one row for each zone" in words(twice)
     assert 'id="map"' in user.page("query", sql="select zone, 1 from town.zones", **mapped).text
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "on_the_map"),
+    [
+        ("weights <b>", "draw = false", "has weights, but no records"),
+        (
+            "persons alone",
+            'households = false\npersons = { file = "households.csv", household = false, '
+            'id = "id", area = "area" }\n'
+            'controls.total.of = "persons"\ncontrols.size.of = "persons"',
+            "Number z1 10",
+        ),
+    ],
+)
+def test_other_kinds_of_run_have_every_page(user, published, name, keys, on_the_map):
+    (path := published.folder / "other.toml").write_text(f'extends = "popsyn.toml"\n{keys}')
+    published.version = submit(published.conn, read_project(path, name=name))
+    published.work()
+    for address in ("", "run", "version", "zone", "export", "query", "map"):
+        reply = user.page(address, run=name, name=name, zone="z1")
+        assert reply.status_code == 200 and "weights <b>" not in reply.text
+    assert on_the_map in words(reply)
+
+
+def test_a_kept_report_is_not_made_again(user, published, monkeypatch):
+    first = user.page("version", run="town")
+    monkeypatch.setattr(kept, "read_reported", None)
+    with served(published.folder, published.url) as server, closing(User(server.link)) as again:
+        second = again.page("version", run="town")
+    assert "meets every marginal" in words(first) and words(first) == words(second)
+
+
+def test_an_uploaded_set_up_becomes_a_project(user, published, tmp_path):
+    write(tmp_path / "model", populationsim(""))
+    paths = [path for path in tmp_path.rglob("*") if path.is_file()]
+    files = [("files", (p.relative_to(tmp_path).as_posix(), p.read_bytes())) for p in paths]
+    assert "The project is ready" in words(user.submit("import", files))
+    project = read_fenced(published.folder / "model" / "popsyn.toml", published.folder)
+    assert project.households.file == "model/data/hh.csv"
 
 
 def test_an_edit_is_saved_unless_the_file_has_moved_on(user, published):
