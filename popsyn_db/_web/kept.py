@@ -39,7 +39,8 @@ def sections(site: Site, version: Version, before: Version | None) -> str:
     """The report's HTML. Raises NotYet while it is being made."""
 
     def make(conn: Connection) -> str:
-        run, earlier = read_reported(conn, version), before and read_reported(conn, before)
+        run = read_reported(conn, version)
+        earlier = read_reported(conn, before) if before else None
         return render_sections(conn, run, earlier, lambda _, v: shapes(site, v, patience=None))
 
     versions = [version, *filter(None, [before])]
