@@ -7,11 +7,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from popsyn_db._common.columns import Column, find_column
 from popsyn_db._common.errors import InputError
 from popsyn_db._project.model import BOUNDARIES_KEY, Boundaries
+from popsyn_db._readers.formats.archives import check_entries, refusing_damage
 from popsyn_db._readers.table import digest_files, file_state
 
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg")
@@ -156,7 +157,11 @@ def opened_layer(
 def starts_as_map(path: Path) -> bool:
     """Whether the file starts as one of the formats of maps does, or as a zip."""
     with path.open("rb") as opened:
-        return opened.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(_STARTS)
+        return _has_a_maps_start(opened)
+
+
+def _has_a_maps_start(opened: IO[bytes]) -> bool:
+    return opened.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(_STARTS)
 
 
 def maps_in_zip(path: Path) -> list[str]:
@@ -180,6 +185,12 @@ def _dataset(path: Path, file: str, layer: str | None, key: str) -> str:
         mend = f"Choose with {key}.layer" if entries else _FORMATS
         held = ", ".join(Path(name).stem for name in entries) or "no boundaries"
         raise InputError(f"{file} holds {held}. {mend}.")
+    with refusing_damage(file), zipfile.ZipFile(path) as archive:
+        check_entries([archive.getinfo(chosen[0])], path.stat().st_size, file)
+        with archive.open(chosen[0]) as entry:
+            is_map = _has_a_maps_start(entry)
+    if not is_map:
+        raise InputError(f"{chosen[0]} in {file} is not a file of boundaries. {_FORMATS}.")
     return f"/vsizip/{{{path.as_posix()}}}/{chosen[0]}"
 
 

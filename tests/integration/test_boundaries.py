@@ -65,6 +65,7 @@ def test_one_of_several_layers_must_be_named(town):
     [
         ('file = "none.shp", id = "GEOID"', "does not exist"),
         ('file = "zones.csv", id = "zone"', "not a file of boundaries"),
+        ('file = "z.zip", id = "zone"', "a.geojson in z.zip is not a file of boundaries"),
         ('file = "z.gpkg", id = "GEOID10"', "GEOID10"),
         ('file = "z.gpkg", id = "GEOID"', "no polygon for 2 zones"),
         ('file = "far.gpkg", id = "GEOID"', "'z0' has a corner at no finite place"),
@@ -73,6 +74,8 @@ def test_one_of_several_layers_must_be_named(town):
 )
 def test_boundaries_of_no_use_are_refused(town, keys, message):
     write(town.folder / "z.gpkg", ["a", "b", "c"])
+    with zipfile.ZipFile(town.folder / "z.zip", "w") as archive:
+        archive.write(town.folder / "zones.csv", "a.geojson")
     write(town.folder / "far.gpkg", ["z0"], [shapely.box(0, 0, 1, np.inf)])
     write(town.folder / "points.gpkg", ["z0"], [shapely.Point(0, 0)])
     with pytest.raises(InputError, match=message):

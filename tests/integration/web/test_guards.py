@@ -229,4 +229,4 @@ def test_boundaries_cannot_stand_for_another_file(user, published):
     keys = 'name = "bad"\nextends = "popsyn.toml"\nzones.boundaries.file = "indirect.gpkg"'
     (published.folder / "bad.toml").write_text(keys)
     found = words(user.submit("project", project="bad.toml", then="check"))
-    assert "indirect.gpkg cannot be read" in found
+    assert "indirect.gpkg is not a file of boundaries" in found
