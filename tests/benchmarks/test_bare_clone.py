@@ -15,7 +15,7 @@ def _bare_clone(tmp_path, monkeypatch):
     for module in (cases, methods, ours):
         monkeypatch.setattr(module, "WORK", tmp_path)
     (tmp_path / "a file").touch()
-    monkeypatch.setattr(peer, "_VENV", tmp_path / "a file" / "venv")
+    monkeypatch.setattr(peer, "VENV", tmp_path / "a file" / "venv")
     monkeypatch.setattr(sys, "argv", ["bench"])
     monkeypatch.setitem(cases.OWN_REGIONS, "county", (4_000, 8))
     yield

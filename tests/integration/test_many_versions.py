@@ -43,10 +43,16 @@ AS_RELEASED = """
     alter table popsyn.schedules drop keep;
     alter table popsyn.versions drop verdict cascade;
     alter table popsyn.cells drop leaves_room, drop judged_share;
+    alter table popsyn.cells drop has_margins cascade, drop is_smoothed cascade;
     drop function popsyn._conclude, popsyn._index;
     update popsyn.alembic_version set version_num = '0002';
 """
-ADDED_SINCE = {"zones": "total why_parents_missed", "shares": "whole", "zone_fits": "why_missed"}
+ADDED_SINCE = {
+    "zones": "total why_parents_missed",
+    "shares": "whole",
+    "zone_fits": "why_missed",
+    "marginals": "margin",
+}
 
 
 def add_versions(town, count):
