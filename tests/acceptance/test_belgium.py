@@ -2,6 +2,8 @@
 
 import csv
 
+import pytest
+
 # Each variable of the cross-table, with the file of its marginals and its column there.
 VARIABLES = {
     "gener": ("ContrainteAge.txt", "gener"),
@@ -15,6 +17,7 @@ def read(path):
     return list(csv.reader(path.read_text(encoding="utf-8").splitlines(), delimiter="\t"))[1:]
 
 
+@pytest.mark.slow
 def test_belgium_meets_every_marginal_and_fills_no_empty_cell(popsyn, shared, tmp_path):
     case = shared / "cases" / "belgium"
     project = f"""

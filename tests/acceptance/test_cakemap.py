@@ -4,6 +4,7 @@ import csv
 import shutil
 
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 PROJECT = """
@@ -49,6 +50,7 @@ def is_attainable(respondents, ward):
     return linprog(np.zeros(len(matrix)), A_eq=matrix.T, b_eq=targets).success
 
 
+@pytest.mark.slow
 def test_ipf_meets_every_wards_total_and_all_marginals_that_can_be_met(popsyn, shared, tmp_path):
     for name in ("ind.csv", "cons.csv"):
         shutil.copy(shared / "cases" / "cakemap" / name, tmp_path)

@@ -31,10 +31,12 @@ def score(popsyn, shared, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["ipu", "ipu-paper"])
+@pytest.mark.slow
 def test_blockgroups(score, method):
     assert score("blockgroups", "--method", method)["households"] == 9_710
 
 
+@pytest.mark.slow
 def test_delaware(score, shared, tmp_path):
     scored = score("delaware")
     assert scored["households"] == 339_046
@@ -56,14 +58,17 @@ def test_delaware(score, shared, tmp_path):
     assert differences.fetchall() == []
 
 
+@pytest.mark.slow
 def test_blockgroups_by_entropy_comes_near_the_least_error_possible(score):
     assert score("blockgroups", "--method", "entropy")["error"] <= 1_900
 
 
+@pytest.mark.slow
 def test_blockgroups_from_synthpops_files(score):
     assert score("blockgroups", imported="blockgroups/original")["households"] == 9_710
 
 
+@pytest.mark.slow
 def test_maricopa_from_popgens_files(popsyn, shared, tmp_path):
     told = popsyn("import", shared / "cases" / "maricopa", "--to", tmp_path).stderr
     assert "The person controls, for want of a sample" in told
@@ -72,7 +77,7 @@ def test_maricopa_from_popgens_files(popsyn, shared, tmp_path):
     assert (status["households"], status["group_quarters"]) == (1_465_840, 51_345)
 
 
-@pytest.mark.parametrize("imported", [None, "calm"])
+@pytest.mark.parametrize("imported", [None, pytest.param("calm", marks=pytest.mark.slow)])
 def test_calm_meets_three_levels_without_leaning_on_few_records(score, imported):
     scored = score("calm", imported=imported)
     assert scored["households"] == 62_041

@@ -4,6 +4,8 @@ import csv
 import tomllib
 from collections import Counter
 
+import pytest
+
 from tests.bureau_files import population
 from tests.commands import Popsyn
 from tests.manual import follow
@@ -64,6 +66,7 @@ def test_from_a_countys_name_to_a_population_through_failing_replies(
     assert '<a href="#map">' in (tmp_path / "kent.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_delaware_runs_from_its_raw_files(popsyn, tmp_path, shared):
     done = popsyn("init", "acs", shared / "cases/delaware", "--to", "de")
     assert done.stdout == (tmp_path / "de/popsyn.toml").read_text(encoding="utf-8")
