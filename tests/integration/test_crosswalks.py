@@ -144,7 +144,9 @@ def test_a_place_that_is_covered_in_part_takes_a_decision(town):
 
 def test_a_share_for_a_zone_that_is_not_listed_is_left_out(town):
     town.write(zones=ZONES.removesuffix("\nz3,A,u")).configure(tables=TABLES + BY_FILE).run()
-    assert households(town) == [75, 125] and "'g2' in row 3: 50%" in town.warnings("crosswalk")[0]
+    lacking, lost = town.warnings("crosswalk")
+    assert households(town) == [75, 125]
+    assert "'z3'" in lacking and "'g2' in row 3: 50%" in lost
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,15 @@ def crosswalk_shares(
                 f"{file}: no id matches one of {other.file}. Its ids are like {ids[:3]}. "
                 f"Check {keys}."
             )
+    strangers = np.unique(np.array(targets)[(row >= 0) & (geography < 0) & (shares > 0)]).tolist()
+    findings.add(
+        "warning",
+        "crosswalk",
+        f"{file} names {counted(len(strangers), ends.name)} that {zones.file} lacks. Mend any id "
+        "that should be one of yours.",
+        len(strangers),
+        map(repr, strangers),
+    )
     if is_computed:
         geography = np.where(geography < 0, -1, level.of_zone[geography])
 
