@@ -83,9 +83,12 @@ def test_ranges_as_statistical_offices_word_them(expected):
         (["0 tot 4 jaar", "4 tot 12 jaar", "12 jaar of ouder"], ["[0, 4)", "[4, 12)", "[12, inf]"]),
         (["0 tot 4 jaar", "5 tot 9 jaar", "10 jaar en meer"], ["[0, 4]", "[5, 9]", "[10, inf]"]),
         (["0 bis unter 4", "5 bis unter 9"], ["[0, 4)", "[5, 9)"]),
+        (["<25k", "25-75k", "$7.5-10k"], ["[-inf, 25000)", "[25000, 75000]", "[7500, 10000]"]),
+        (["0", "1-10k", "500-2k"], ["[0, 0]", "[1, 10000]", "[500, 2000]"]),
+        (["0-10k", "10-20k"], ["[0, 10000]", "[10000, 20000]"]),
     ],
 )
-def test_the_other_labels_show_whether_tot_includes_its_end(labels, expected):
+def test_the_other_labels_show_what_an_end_means(labels, expected):
     assert [interval(one) for one in read_ranges(labels).values()] == expected
 
 

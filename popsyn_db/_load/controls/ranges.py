@@ -41,6 +41,8 @@ class Range:
     high: tuple[float, int] = (math.inf, 0)
     # Whether custom alone leaves the upper end out, as in the Dutch "15 tot 25".
     may_hold_high: bool = field(default=False, compare=False)
+    # The lower end as it is written, if it took the upper end's k, as in "25-75k".
+    bare_low: float | None = field(default=None, compare=False)
 
     def holds(self, other: "Range") -> bool:
         return self.low <= other.low and other.high <= self.high
@@ -59,6 +61,11 @@ class Range:
 def read_ranges(labels: Collection[str]) -> dict[str, Range]:
     """Read the labels of one variable together, since one can show how another is meant."""
     found = {label: one for label in labels if (one := read_range(label))}
+    tops = {one.high[0] for one in found.values()}
+    for label, one in found.items():
+        # "1-10k" beside "0" starts at 1.
+        if one.bare_low is not None and {one.bare_low - 1, one.bare_low} & tops:
+            found[label] = replace(one, low=(one.bare_low, one.low[1]))
     starts = {one.low for one in found.values()}
     ends = [one.high[0] for one in found.values() if one.may_hold_high]
     # "0 tot 4" beside "5 tot 9", as Belgian tables have them, holds 4.
@@ -90,8 +97,16 @@ def read_range(label: str) -> Range | None:
                 # "1 person - 2 cars" is no range, and "-18 ans" is no negative age.
                 if numbers is None or len(units) > 1 or (units and ends.get("only", "")[:1] == "-"):
                     return None
-                return _range(dict(zip(ends, numbers, strict=True)), parts.keys())
+                one = _range(dict(zip(ends, numbers, strict=True)), parts.keys())
+                has_one_k = ends.get("high", "").endswith("k") and "k" not in ends.get("low", "k")
+                return _in_thousands(one) if one and has_one_k else one
     return None
+
+
+def _in_thousands(one: Range) -> Range:
+    """Let the k of "25-75k" go for both ends. In "500-2k" it cannot."""
+    low, side = one.low
+    return replace(one, low=(1000 * low, side), bare_low=low) if 1000 * low < one.high[0] else one
 
 
 def _plain(label: str) -> str:
