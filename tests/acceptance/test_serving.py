@@ -96,7 +96,7 @@ def test_from_four_files_to_a_download(tab, tmp_path):
         tab.find("[aria-label='Control of kids']").send_keys("kids")
         tab.find("[aria-label='What kids counts']").send_keys("persons")
         tab.find("[aria-label='Condition of kids']").send_keys("age < 18")
-        tab.press("Add the ticked columns, and check")
+        tab.press("Use the ticked columns, and check")
         assert "Checked" in tab.text and "error" not in tab.find(".verdict").text
         tab.press("Run")
         assert "The population meets every marginal" in tab.text

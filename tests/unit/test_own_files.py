@@ -2,6 +2,7 @@
 
 import tomllib
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -9,10 +10,13 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Finding
 from popsyn_db._project.annotating import annotated
 from popsyn_db._project.source import Source
-from popsyn_db._starting.own_files.controls import offer, with_controls
+from popsyn_db._starting.own_files.controls import with_controls
 from popsyn_db._starting.own_files.glance import glance
+from popsyn_db._starting.own_files.guessing import likely_uses
 from popsyn_db._starting.own_files.matching import Cell, offered
-from popsyn_db._starting.own_files.tables import Use, first_project, likely_uses
+from popsyn_db._starting.own_files.offering import offer
+from popsyn_db._starting.own_files.tables import first_project, uses_in, with_uses
+from popsyn_db._starting.own_files.uses import UNDECIDED, Use
 from tests.region import lines
 
 FILES = {
@@ -43,7 +47,7 @@ def glances(tmp_path):
 
 @pytest.fixture
 def text(glances):
-    return first_project("My Town", likely_uses(list(glances.values())), glances)
+    return first_project("My Town", likely_uses(list(glances.values())))
 
 
 def test_files_and_columns_are_guessed(text):
@@ -69,12 +73,76 @@ def test_files_and_columns_are_guessed(text):
     [
         ({"a.csv": Use()}, "No file holds the sample"),
         ({"b.csv": Use("zones", "SEX")}, "b.csv and zones.csv each hold the zones"),
+        ({"a.csv": Use("households", "SERIALNO", UNDECIDED)}, "Choose the weight column"),
+        ({"b.csv": Use("persons", "SERIALNO", reading="header_rows = 9")}, "b.csv: header_rows"),
+        ({"b.csv": Use("persons", "SERIALNO", reading="file = 'x'")}, "'file' is not one of"),
         ({"zones.csv": Use("zones", "taz")}, "an area in both a.csv and zones.csv"),
     ],
 )
 def test_choices_that_make_no_project_are_refused(glances, change, said):
     with pytest.raises(InputError, match=said):
-        first_project("town", likely_uses(list(glances.values())) | change, glances)
+        first_project("town", likely_uses(list(glances.values())) | change)
+
+
+def guessed(folder, **files):
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(lines(text))
+    uses = likely_uses([glance(Source(file=f"{name}.csv"), folder, folder) for name in files])
+    return [*uses.values()]
+
+
+@pytest.mark.parametrize(
+    ("headers", "weight"),
+    [("person_weight,hh_weight", "hh_weight"), ("n,expfac", "expfac"), ("pwt,f1", UNDECIDED)],
+)
+def test_only_a_households_own_weight_is_guessed(tmp_path, headers, weight):
+    assert guessed(tmp_path, households=f"id,{headers}\n1,2,3")[0].weight == weight
+
+
+def test_group_quarters_of_the_pums_are_not_taken_for_households(tmp_path):
+    [use] = guessed(tmp_path, households="SERIALNO,TYPEHUGQ,NP\n1,1,2\n2,3,1")
+    assert use.where == "TYPEHUGQ = 1 AND NP > 0"
+
+
+def test_files_and_levels_are_known_by_their_ids(tmp_path):
+    homes, members, _, counts = guessed(
+        tmp_path,
+        a="n,Nr\n1,7\n1,8",
+        b="Nr,age\n7,30\n7,5\n8,60",
+        zones="taz,block,TRACTCE\n11,1,0100\n12,2,0100\n13,2,0200\n14,3,0200",
+        totals="taz,TRACT,hh\n1,100,5\n2,200,5",  # its taz only numbers the rows
+    )
+    assert (homes.role, homes.id, members.role, members.id) == ("households", "Nr", "persons", "Nr")
+    assert (counts.id, counts.parent) == ("TRACT", "TRACTCE")
+
+
+def test_choices_are_read_back_and_changed_in_place(text):
+    text = text.replace('weight = "WGTP"', 'weight = "WGTP"\ncolumns.big = "NP > 2"  # mine')
+    before = uses_in(text)
+    assert with_uses(text, before, before) == text
+    after = before | {
+        "a.csv": replace(before["a.csv"], weight="", where="NP > 0", reading='decimal = ","'),
+        "county_totals.csv": Use(),
+        "z.gpkg": Use("boundaries", "taz"),
+    }
+    edited = with_uses(text, before, after)
+    assert uses_in(edited) == {file: use for file, use in after.items() if use.role}
+    assert 'columns.big = "NP > 2"  # mine' in edited and "county" not in edited
+    with pytest.raises(InputError, match=r"still use county_totals\.csv: age"):
+        with_uses(text + '[controls.age]\nfrom = "county_totals"', before, after)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('id = "SERIALNO"', 'id = ["SERIALNO", "PUMA"]'),
+        ('"county_totals.csv"', '"taz_counts.csv"'),
+        ('level = "county"', 'category = "age"'),
+        ("name =", 'extends = "a.toml"\nname ='),
+    ],
+)
+def test_a_project_that_says_more_than_the_menus_can_is_not_theirs_to_edit(text, old, new):
+    assert old in text and uses_in(text.replace(old, new)) is None
 
 
 def test_matches_are_offered_and_only_the_likely_ones_ticked(text, tmp_path):
@@ -121,29 +189,79 @@ def test_the_sample_settles_what_labels_mean(sums, conditions):
     assert [cell.where for cell in cells[1:]] == conditions
 
 
+def cells_of(sums, **columns):
+    cells = offered(sums, {"households": {name: Counter(v) for name, v in columns.items()}}, [])
+    return {cell.header: cell.where for cell in cells if cell.is_likely}
+
+
+def test_a_number_between_two_labels_is_not_left_out():
+    sums = {"age_under_17": 1, "age_18_64": 1, "age_over_65": 1}
+    assert [*cells_of(sums, age=["17", "40", "65"]).values()] == [
+        "age <= 17",
+        "age >= 18 AND age <= 64",
+        "age >= 65",
+    ]
+
+
+def test_headers_may_end_with_what_they_count():
+    sums = {"No car": 1, "1 car": 1, "2+ cars": 1}
+    assert [*cells_of(sums, VEH="013").values()] == ["VEH = 0", "VEH = 1", "VEH >= 2"]
+
+
+@pytest.mark.parametrize(
+    "sums",
+    [
+        {"inc 0-30k": 1, "inc 30k+": 1},  # the sample has thousands
+        {"inc 0-50": 3, "inc 20-90": 3},  # overlapping
+        {"inc 0-10": 1, "inc 50+": 1},  # with a gap
+        {"female_inc 0-30": 1, "female_inc 30+": 1},  # of some records only
+        {"a_inc 0-30": 1, "a_inc 30+": 1, "b_inc 0-30": 1, "b_inc 30+": 1},
+    ],
+)
+def test_ranges_that_do_not_suit_the_sample_are_not_ticked(sums):
+    assert cells_of(sums, inc=["8", "25", "40", "70"]) == {}
+
+
+def test_the_total_that_the_categories_add_up_to_is_ticked():
+    sums = {"households": 12, "hh": 10, "n_1": 6, "n_2": 4}
+    assert [*cells_of(sums, n="112")] == ["hh", "n_1", "n_2"]
+
+
 @pytest.mark.parametrize(
     "controls",
     [
-        '[controls.all]  # kept\nof = "households"\ntotal = "TOTHH"\n\n# too\n[options]\n',
-        '[controls]\nall = { of = "households", total = "TOTHH" }  # kept\n\n# too\n[options]\n',
+        '[controls.all]  # kept\nof = "households"\nfrom = "taz_counts"\ntotal = "TOTHH"\n',
+        '[controls]\nall = { of = "households", from = "taz_counts", total = "TOTHH" }  # kept\n',
     ],
 )
-def test_controls_are_added_and_comments_survive(text, tmp_path, controls):
-    cells = [
-        Cell("own", "te.nure", "households", "a = 1"),
-        Cell("o'rent", "te.nure", where="a = 2"),
-    ]
-    after = with_controls(text + controls, {"taz_counts": cells})
-    assert set((text + controls).splitlines()) <= set(after.splitlines())
-    assert tomllib.loads(after)["controls"]["te.nure"] == {
+def test_controls_are_added_changed_and_removed_and_comments_survive(text, tmp_path, controls):
+    text += controls + "\n# too\n[options]\n"
+    total = Cell("TOTHH", "all")
+    own, rent = Cell("own", "te.nure", where="a = 1"), Cell("o'rent", "te.nure", where="a = 2")
+    added = with_controls(text, {"taz_counts": [total, own, rent]})
+    assert set(text.splitlines()) <= set(added.splitlines())
+    assert tomllib.loads(added)["controls"]["te.nure"] == {
         "of": "households",
         "from": "taz_counts",
         "categories": {"own": "a = 1", "o'rent": "a = 2"},
     }
-    left = offer(after, tmp_path, tmp_path).sums["taz_counts"]
-    assert "males" in left and not {"TOTHH", "own", "o'rent"} & left.keys()
+    shown = offer(added, tmp_path, tmp_path).cells["taz_counts"]
+    assert [cell.header for cell in shown if cell.is_likely] == ["TOTHH", "own", "o'rent"]
+    assert "males" in [cell.header for cell in shown]
+
+    cells = [total, replace(own, where="a = 3"), replace(rent, header="jobs")]
+    changed = with_controls(added, {"taz_counts": cells})
+    categories = tomllib.loads(changed)["controls"]["te.nure"]["categories"]
+    assert categories == {"own": "a = 3", "jobs": "a = 2"} and "# kept" in changed
+    removed = with_controls(changed, {"taz_counts": [total]})
+    assert tomllib.loads(removed) == tomllib.loads(text) and "# too" in removed
+
+
+def test_a_control_that_cells_cannot_stand_for_is_left_alone(text):
+    text += '[controls.age]\nof = "persons"\nfrom = "taz_counts"\nby = "AGEP"\n'
+    assert with_controls(text, {}) == text
     with pytest.raises(InputError, match="already"):
-        with_controls(after, {"taz_counts": cells})
+        with_controls(text, {"taz_counts": [Cell("own", "age")]})
 
 
 @pytest.mark.parametrize(

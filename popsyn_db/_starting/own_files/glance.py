@@ -12,6 +12,7 @@ from popsyn_db._common.fence import refuse_outside
 from popsyn_db._project.source import Source
 from popsyn_db._readers.boundaries import boundary_headers, can_read_boundaries
 from popsyn_db._readers.formats.files import read_files
+from popsyn_db._starting.own_files.uses import reading_keys
 
 SHAPES = (".geojson", ".gpkg", ".shp")
 _FIRST_ROWS = 5
@@ -54,6 +55,14 @@ def glance(source: Source, folder: Path, root: Path) -> Glance:
         return Glance(file, problem=str(error))
     except OSError as error:
         return Glance(file, problem=f"{file} cannot be read: {error.strerror}.")
+
+
+def glance_as(file: str, reading: str, folder: Path, root: Path) -> Glance:
+    """Look into a file with the keys of a `Use.reading`."""
+    try:
+        return glance(Source(file=file, **reading_keys(file, reading)), folder, root)
+    except InputError as error:
+        return Glance(file, problem=str(error))
 
 
 def _of_table(source: Source, folder: Path) -> Glance:

@@ -7,32 +7,29 @@ if the cells' shares of the sample are like their shares of the marginals.
 
 import math
 import re
-from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
-from popsyn_db._load.controls.ranges import Range, read_ranges
-from popsyn_db._load.totals.names import folded, is_total_word
+from popsyn_db._load.controls.ranges import Range, read_range, read_ranges
+from popsyn_db._load.totals.names import is_total_word
 from popsyn_db._starting.importing.imported import free_name, plain_name
+from popsyn_db._starting.own_files.sample_column import INITIALS, SampleColumn
 
 _JOINT = re.compile(r"[\s:_.|/-]+|(?<=[^\W\d_])(?=[\d<>])")
+_UNIT_LAST = re.compile(r"(?P<label>.+?)[ _-]?(?P<unit>[^\W\d_]{3,}?)s?")
 _OPEN_END = re.compile(r"(?i)(?<=[\dk])[ _]?(up|p|more|over)$")
-_MISSING = ("", "na", "nan", "null", ".")
-_INITIALS = {"male": "m", "men": "m", "female": "f", "women": "f"}
-_MOST_TEXTS = 200  # a column of more distinct texts holds ids or names
 _TOTALS = {
     "households": "(tot(al)?|num|n)?(households?|hhs?|hhlds?|hholds?|dwellings)(tot(al)?|base)?",
     "persons": "(tot(al)?|num|n)?(persons|people|population|pop)(tot(al)?|base)?",
 }
 # Names of one thing, with those of the US Census PUMS.
 _SYNONYMS = (
-    {"size", "np", "persons", "npersons"},
+    {"size", "np", "person", "persons", "npersons"},
     {"sex", "gender"},
     {"income", "inc", "hincp"},
-    {"vehicles", "veh", "cars", "autos"},
-    {"workers", "wif", "nwrk"},
+    {"vehicle", "vehicles", "veh", "car", "cars", "auto", "autos"},
+    {"worker", "workers", "wif", "nwrk"},
     {"race", "rac1p"},
 )
 
@@ -60,14 +57,6 @@ class _Match:
     is_likely: bool
 
 
-def number(cell: str) -> float | None:
-    try:
-        value = float(cell)
-    except ValueError:
-        return None
-    return value if math.isfinite(value) else None
-
-
 def offered(sums: Mapping[str, float], sample: Sample, taken: Sequence[str]) -> list[Cell]:
     """Offer a cell for each header of `sums`, which has the marginals' sum in each column.
 
@@ -75,7 +64,13 @@ def offered(sums: Mapping[str, float], sample: Sample, taken: Sequence[str]) -> 
     """
     first = next(iter(sample))
     cells, names = dict[str, Cell](), list(taken)
-    for header in sums:
+    parts = [sum(sums[h] for h in labels) for labels in _groups(sums).values() if len(labels) > 1]
+
+    def is_borne_out(header: str) -> tuple[int, bool]:
+        adding_up = sum(math.isclose(part, sums[header], rel_tol=0.005) for part in parts)
+        return adding_up, "dwelling" not in header.lower()  # some of which are vacant
+
+    for header in sorted(sums, key=is_borne_out, reverse=True):
         plain = re.sub("[^a-z]", "", header.lower())
         of = next((of for of in sample if re.fullmatch(_TOTALS[of], plain)), None)
         if not re.search(r"\d", header) and (of or is_total_word(header)):
@@ -89,14 +84,30 @@ def offered(sums: Mapping[str, float], sample: Sample, taken: Sequence[str]) -> 
             names.append(name := free_name(plain_name(match.name, "control"), names))
             for header, where in match.conditions.items():
                 cells[header] = Cell(header, name, match.of, where, match.is_likely)
+    crossed = _crossed(list(cells.values()))
+    cells |= {
+        h: replace(cell, is_likely=False) for h, cell in cells.items() if cell.control in crossed
+    }
     return [cells.get(header) or Cell(header, of=first) for header in sums]
+
+
+def _crossed(cells: Sequence[Cell]) -> set[str]:
+    """Find the controls that seem to be parts of a cross-table, such as men's ages and women's."""
+    uses = Counter((cell.of, cell.where) for cell in cells if cell.where and cell.is_likely)
+    return {
+        cell.control
+        for cell in cells
+        if uses[cell.of, cell.where] > 1
+        or any(word.removesuffix("s") in INITIALS for word in _words(cell.control))
+    }
 
 
 def _matches(
     sums: Mapping[str, float], sample: Sample, totals: Mapping[str, float]
 ) -> Iterator[_Match]:
-    columns = [_Column(of, h, values) for of in sample for h, values in sample[of].items()]
+    columns = [SampleColumn(of, h, values) for of in sample for h, values in sample[of].items()]
     for prefix, labels in _groups(sums).items():
+        yield from _coded_sexes(labels, columns)
         ranges = _ranges(labels) if prefix else {}
         named = [column for column in columns if _are_alike(prefix, column.header)]
         is_named = bool(named)
@@ -112,13 +123,28 @@ def _matches(
             # Numbered classes, as in income_1, look like values until the sample is asked.
             are_values = all(one.low == one.high for one in ranges.values())
             is_whole = covered > 0.9 and alike > (0.6 if is_named else 0.8)
-            if column.is_number and not is_whole and (are_values or not is_named):
+            is_doubtful = column.is_number and not is_whole and (are_values or not is_named)
+            if is_doubtful and not (is_named and covered > 0.25):
                 continue
-            is_likely = is_named or not column.is_number
-            score = 2 * is_likely + covered + alike + (adds_up + len(cells) / len(labels)) / 2
+            is_evident = (is_named or not column.is_number) and not is_doubtful
+            is_likely = is_evident and (
+                not column.is_number or (alike > 0.6 and column.is_cut_cleanly(ranges, cells))
+            )
+            score = 2 * is_evident + covered + alike + (adds_up + len(cells) / len(labels)) / 2
             score += (prefix == column.header.lower()) / 10
             conditions = {header: where for header, (where, _) in cells.items()}
             yield _Match(prefix or column.header, column.of, conditions, score, is_likely)
+
+
+def _coded_sexes(labels: Mapping[str, str], columns: Sequence[SampleColumn]) -> Iterator[_Match]:
+    """Offer 1 for men and 2 for women, as most surveys have it. The sample cannot bear that out."""
+    sexes = {h: INITIALS.get(label.lower().removesuffix("s")) for h, label in labels.items()}
+    headers = {sex: header for header, sex in sexes.items() if sex}
+    for column in columns if len(headers) == 2 else ():
+        if _are_alike("sex", column.header) and column.numbers == {1, 2}:
+            codes = {headers["m"]: Range((1, 0), (1, 0)), headers["f"]: Range((2, 0), (2, 0))}
+            conditions = {header: where for header, (where, _) in column.ranges(codes).items()}
+            yield _Match(column.header, column.of, conditions, 2, False)
 
 
 def _likeness(cells: Mapping[str, tuple[str, int]], sums: Mapping[str, float]) -> float:
@@ -130,10 +156,15 @@ def _likeness(cells: Mapping[str, tuple[str, int]], sums: Mapping[str, float]) -
 
 
 def _groups(headers: Mapping[str, float]) -> dict[str, dict[str, str]]:
-    """Cut each header at each joint. Gives, for each beginning, the label of each header."""
+    """Cut each header at each joint. Gives, for each beginning, the label of each header.
+
+    Headers such as "1 car" and "2+ cars" are grouped by their last word.
+    """
     groups: dict[str, dict[str, str]] = defaultdict(dict)
     for header in headers:
         groups[""][header] = header
+        if (found := _UNIT_LAST.fullmatch(header)) and read_range(header):
+            groups[found["unit"].lower()][header] = header
         for joint in _JOINT.finditer(header):
             prefix, label = header[: joint.start()], header[joint.end() :]
             if prefix and label and not re.search(r"[\s:_.-]\d", prefix):
@@ -142,17 +173,24 @@ def _groups(headers: Mapping[str, float]) -> dict[str, dict[str, str]]:
 
 
 def _ranges(labels: Mapping[str, str]) -> dict[str, Range]:
-    """Read labels as ranges that do not overlap.
+    """Read labels as ranges that meet.
 
     Where one ends and the next begins, the number goes to the next, unless another label, such as
-    "over 60", shows that the ranges hold their upper ends.
+    "over 60", shows that the ranges hold their upper ends. A number that is just left out between
+    two, as 65 is by "18-64" and "over 65", goes to the one that names it.
     """
     plain = {header: _OPEN_END.sub("+", label) for header, label in labels.items()}
     read = read_ranges(set(plain.values()))
     starts, ends = {one.low for one in read.values()}, {one.high for one in read.values()}
-    holds_upper = any(side for _, side in starts)
+    held = {number for number, side in starts | ends if not side}
+    holds_upper = any(side and (low in held or (low - 1, 0) not in ends) for low, side in starts)
 
     def apart(one: Range) -> Range:
+        (low, is_above), (high, is_below) = one.low, one.high
+        if is_above and low not in held and (low - 1, 0) in ends:
+            one = replace(one, low=(low, 0))
+        if is_below and high not in held and (high + 1, 0) in starts:
+            one = replace(one, high=(high, 0))
         if holds_upper:
             return replace(one, low=(one.low[0], 1)) if one.high > one.low in ends else one
         return replace(one, high=(one.high[0], -1)) if one.low < one.high in starts else one
@@ -177,65 +215,3 @@ def _are_alike(prefix: str, header: str) -> bool:
 def _words(name: str) -> set[str]:
     words = set(re.findall(r"[^\W_]+", name.lower()))
     return words - {"hh", "household", "households", "person", "per", "num", "n", "of"} or words
-
-
-class _Column:
-    """One column of the sample. Its methods give a condition and a count of rows by header."""
-
-    def __init__(self, of: str, header: str, values: Counter[str]) -> None:
-        self.of, self.header, self.rows = of, header, values.total()
-        self._values = {v: rows for v, rows in values.items() if v.lower() not in _MISSING}
-        numbers = sorted((n, rows) for v, rows in values.items() if (n := number(v)) is not None)
-        self._numbers = [(n, 0) for n, _ in numbers]  # in the form of a range's ends
-        self._rows_below = [0, *accumulate(rows for _, rows in numbers)]
-        self.is_number = len(self._numbers) == len(self._values)
-        is_plain = re.fullmatch(r"[A-Za-z_]\w*", header, re.ASCII)
-        self._name = header if is_plain else '"' + header.replace('"', '""') + '"'
-
-    def ranges(self, ranges: Mapping[str, Range]) -> dict[str, tuple[str, int]]:
-        return {
-            header: (
-                self._within(one),
-                self._rows_below[bisect_right(self._numbers, one.high)]
-                - self._rows_below[bisect_left(self._numbers, one.low)],
-            )
-            for header, one in ranges.items()
-        }
-
-    def with_open_top(self, ranges: Mapping[str, Range]) -> dict[str, Range]:
-        """Let the last of labels such as 1, 2 and 3 stand for "or more", if the sample has more."""
-        top = max(ranges, key=lambda header: ranges[header].high)
-        above = (
-            self._rows_below[-1] - self._rows_below[bisect_right(self._numbers, ranges[top].high)]
-        )
-        is_open = ranges[top].low == ranges[top].high and 0 < above < self.rows / 3
-        return {**ranges, top: Range(ranges[top].low)} if is_open else dict(ranges)
-
-    def texts(self, labels: Mapping[str, str]) -> dict[str, tuple[str, int]]:
-        by_spelling = defaultdict(list)
-        for value in self._values if len(self._values) <= _MOST_TEXTS else ():
-            by_spelling[_spelling(value)].append(value)
-        found = {}
-        for header, label in labels.items():
-            spelled = _spelling(label)
-            singular = spelled.removesuffix("s")
-            near = (spelled, singular, _INITIALS.get(singular, singular))
-            if values := next(filter(None, map(by_spelling.get, near)), None):
-                quoted = ", ".join("'" + value.replace("'", "''") + "'" for value in values)
-                test = f"= {quoted}" if len(values) == 1 else f"IN ({quoted})"
-                found[header] = f"{self._name} {test}", sum(self._values[v] for v in values)
-        is_clear = len(set(found.values())) == len(found)
-        return found if is_clear else {}
-
-    def _within(self, one: Range) -> str:
-        if one.low == one.high:
-            return f"{self._name} = {one.low[0]:.15g}"
-        return " AND ".join(
-            f"{self._name} {sign if is_open else f'{sign}='} {end:.15g}"
-            for sign, (end, is_open) in ((">", one.low), ("<", one.high))
-            if math.isfinite(end)
-        )
-
-
-def _spelling(text: str) -> str:
-    return re.sub(r"[\s_-]+", " ", folded(text))

@@ -1,182 +1,160 @@
-"""What each of the user's files holds, and the project file that says so."""
+"""The uses of the user's files as a project file's tables, which are edited in place."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.items import InlineTable
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._project.text import parsed
 from popsyn_db._starting.importing.imported import free_name, plain_name
-from popsyn_db._starting.own_files.glance import Glance
+from popsyn_db._starting.own_files.controls import tables_in
+from popsyn_db._starting.own_files.uses import SAMPLES, Use, reading_keys, reading_of, refuse_gaps
 
-ROLES = {
-    "households": "Sample households",
-    "persons": "Persons of the sample households",
-    "persons alone": "Sample persons, without households",
-    "zones": "Zones",
-    "marginals": "Marginals",
-    "zones and marginals": "Zones and their marginals",
-    "boundaries": "Boundaries of the zones",
-}
-# Patterns for files' names and for headers, in lower case, the likeliest first.
-_NAMES = {
-    "marginals": "marginal|control|total|count|target",
-    "persons": "person|people|individual|psam_p",
-    "households": "hous|hh|psam_h|sample|seed",
-    "zones": "zone|taz|geo|tract|walk",
-}
-_HOUSEHOLD = ("serial(no)?|(hh|hhold|household)_?(id|no|num)|hid", "household|hh|id")
-_ZONE = ("(zone|taz|maz)(_?id)?", "geo_?id|block_?group|tract|id|code")
-_WEIGHT = ("wgtp|pwgtp|w|wt", ".*(weight|wgt|wt)")
-_AREA = ("area|puma(ce)?(\\d\\d)?", "(sample|seed)_?(area|geo)")
 _ABOUT = {
     "households": "The sample: a row for each household.",
     "persons": "The sample's persons.",
     "zones": "Where households are placed.",
 }
 
-
-@dataclass(frozen=True)
-class Use:
-    """What one file holds, and its columns. An empty text is no choice."""
-
-    role: str = ""
-    id: str = ""
-    weight: str = ""
-    area: str = ""
+_Tables = dict[tuple[str, ...], dict[str, Any]]  # the keys of each table, by its path
 
 
-def likely_uses(glances: Sequence[Glance]) -> dict[str, Use]:
-    """Guess each file's use, by its name and else by its columns."""
-    roles: dict[str, str] = {}
-    readable = sorted(
-        (one for one in glances if one.headers), key=lambda one: "zone" not in one.file
-    )
-    for guess in (_role_by_name, _role_by_columns):
-        for one in readable:
-            role = roles.get(one.file) or guess(one)
-            if role == "marginals" or (role and role not in roles.values()):
-                roles[one.file] = role
-    for lacking, stand_in, becomes in (
-        ("zones", "marginals", "zones and marginals"),
-        ("marginals", "zones", "zones and marginals"),
-        ("households", "persons", "persons alone"),
-    ):
-        file = next((file for file, role in roles.items() if role == stand_in), None)
-        if file and not any(lacking in role for role in roles.values()):
-            roles[file] = becomes
-    uses = {one.file: _columns(one, roles.get(one.file, "")) for one in glances}
-    ids = [re.escape(use.id.lower()) for use in uses.values() if use.role == "households"]
-    for one in readable:
-        if uses[one.file].role == "persons" and (id := _header_like(ids, one.headers)):
-            uses[one.file] = Use("persons", id)
-    areas = [use.area for use in uses.values() if _has_area(use.role)]
-    return uses if all(areas) else {f: Use(u.role, u.id, u.weight) for f, u in uses.items()}
-
-
-def _role_by_name(one: Glance) -> str:
-    if one.has_shapes:
-        return "boundaries"
-    name = Path(one.file).name.lower()
-    role = next((role for role, words in _NAMES.items() if re.search(words, name)), "")
-    zone = _header_like((_ZONE[0], "geo_?id"), one.headers)
-    return "marginals" if role in ("households", "persons") and one.is_unique(zone) else role
-
-
-def _role_by_columns(one: Glance) -> str:
-    if household := _header_like(_HOUSEHOLD, one.headers):
-        return "households" if one.is_unique(household) else "persons"
-    zone = _header_like(_ZONE, one.headers)
-    if zone and one.is_unique(zone):
-        return "marginals" if len(one.headers) > 4 else "zones"
-    return ""
-
-
-def _columns(one: Glance, role: str) -> Use:
-    is_sample = role.startswith(("households", "persons"))
-    headers = [h for h in one.headers if role == "persons" or one.has_shapes or one.is_unique(h)]
-    id = _header_like(_HOUSEHOLD if is_sample else _ZONE, headers) or next(iter(headers), "")
-    others = [header for header in one.headers if header != id]
-    return Use(role, id, _header_like(_WEIGHT, others), _header_like(_AREA, others))
-
-
-def _header_like(patterns: Iterable[str], headers: Sequence[str]) -> str:
-    return next((h for p in patterns for h in headers if re.fullmatch(p, h.lower())), "")
-
-
-def _has_area(role: str) -> bool:
-    return role in ("households", "persons alone") or "zones" in role
-
-
-def first_project(name: str, uses: Mapping[str, Use], glances: Mapping[str, Glance]) -> str:
+def first_project(name: str, uses: Mapping[str, Use]) -> str:
     """Write a project file that names the files and their columns, but has no controls yet."""
-    _refuse_gaps(uses)
-    tables: dict[str, dict[str, Any]] = {}
-    for file, use in uses.items():
-        named = {"file": file, "id": use.id}
-        if use.role in ("households", "persons alone"):
-            tables[use.role.split()[0]] = named | {"weight": use.weight, "area": use.area}
-        elif use.role == "persons":
-            tables["persons"] = {"file": file, "household": use.id}
-        elif "zones" in use.role:
-            tables["zones"] = named | {"area": use.area}
-    zones, marginals = tables["zones"], tomlkit.table(is_super_table=True)
-    for file, use in uses.items():
-        named = {"file": file, "id": use.id}
-        if use.role == "boundaries":
-            zones["boundaries"] = _inline(named)
-        elif "marginals" in use.role:
-            if parent := _parent(glances[file], use.id, glances[zones["file"]], zones["id"]):
-                named["level"] = plain_name(parent, "level")
-                zones.setdefault("parents", _inline({}))[named["level"]] = parent
-            marginals[free_name(plain_name(Path(file).stem, "counts"), marginals)] = named
-    parts = ["# Edit this file freely. Paths are relative to it."]
-    parts.append(tomlkit.dumps({"name": plain_name(name, "run")}).rstrip())
-    for key, about in _ABOUT.items():
-        if key in tables:
-            keys = {k: value for k, value in tables[key].items() if value}
-            parts.append(f"# {about}\n{tomlkit.dumps({key: keys}).rstrip()}")
-    parts.append(f"# The numbers to meet.\n{tomlkit.dumps({'marginals': marginals}).rstrip()}")
-    return "\n\n".join(parts) + "\n"
+    named = tomlkit.dumps({"name": _name(name, "run")})
+    return with_uses(f"# Edit this file freely. Paths are relative to it.\n\n{named}", {}, uses)
 
 
-def _refuse_gaps(uses: Mapping[str, Use]) -> None:
-    used = {file: use for file, use in uses.items() if use.role}
-    samples = [f for f, use in used.items() if use.role in ("households", "persons alone")]
-    zones = [f for f, use in used.items() if "zones" in use.role]
-    for what, files, least in (
-        ("the sample", samples, 1),
-        ("the zones", zones, 1),
-        ("persons", [f for f, use in used.items() if "persons" in use.role], 0),
-        ("boundaries", [f for f, use in used.items() if use.role == "boundaries"], 0),
-    ):
-        if len(files) < least:
-            raise InputError(f"No file holds {what}. Say which one does, or upload it.")
-        if len(files) > 1:
-            raise InputError(f"{' and '.join(files)} each hold {what}. Choose one of them.")
-    if not any("marginals" in use.role for use in used.values()):
-        raise InputError("No file holds marginals. Say which one does, or upload it.")
-    if without := [file for file, use in used.items() if not use.id]:
-        raise InputError(f"Choose the id column of {without[0]}.")
-    if bool(used[samples[0]].area) != bool(used[zones[0]].area):
-        raise InputError(f"Choose an area in both {samples[0]} and {zones[0]}, or in neither.")
-
-
-def _parent(marginals: Glance, id: str, zones: Glance, zone_id: str) -> str | None:
-    """Find the zones' column whose ids the marginals have, if that is not the zones' own id."""
-    ids = marginals.values.get(id, {}).keys()
-    if not (marginals.is_whole and zones.is_whole):
+def uses_in(text: str) -> dict[str, Use] | None:
+    """Read a project's uses by file. None if it says more of its tables than uses can."""
+    try:
+        keys = tomllib.loads(text)
+        uses = _uses(keys)
+        refuse_gaps(uses)
+        tables = _tables(uses, keys)
+        is_faithful = all(
+            _at(keys, path).get(key, "") in (value, "zone" if key == "level" else value)
+            for path, table in tables.items()
+            for key, value in table.items()
+        )
+    except (tomllib.TOMLDecodeError, InputError, KeyError, TypeError, AttributeError):
         return None
-    ranked = sorted(zones.values, key=lambda header: header != zone_id)
-    best = max(ranked, key=lambda h: len(ids & zones.values[h]) / len(ids | zones.values[h].keys()))
-    is_parent = best != zone_id and 2 * len(ids & zones.values[best]) > len(ids)
-    return best if is_parent and not zones.is_unique(best) else None
+    has_all = all(("marginals", name) in tables for name in keys["marginals"])
+    return uses if is_faithful and has_all and "extends" not in keys else None
 
 
-def _inline(keys: Mapping[str, str]) -> Any:
-    table = tomlkit.inline_table()
-    table.update(keys)
+def with_uses(text: str, before: Mapping[str, Use], after: Mapping[str, Use]) -> str:
+    """Change the keys of a project's text in which the uses differ, and no others."""
+    refuse_gaps(after)
+    document = parsed(text)
+    keys = document.unwrap()
+    old, new = _tables(before, keys), _tables(after, keys)
+    for path in sorted(old.keys() - new.keys(), reverse=True):
+        controls = tables_in(keys.get("controls")).items()
+        if users := [name for name, one in controls if ("marginals", one.get("from")) == path]:
+            raise InputError(
+                f"Controls still use {old[path]['file']}: {', '.join(users)}. Remove them first."
+            )
+        del _at(document, path[:-1])[path[-1]]
+    for path, table in new.items():
+        earlier = old.get(path, {})
+        for key in {**earlier, **table}:
+            if (value := table.get(key, "")) == earlier.get(key, ""):
+                continue
+            if value == "":
+                _at(document, path).pop(key, None)
+            else:
+                _made(document, path)[key] = value
+    if uses_in(edited := tomlkit.dumps(document)) is None:
+        raise InputError("These choices cannot be written into the project file. Edit it by hand.")
+    return edited
+
+
+def _uses(keys: dict[str, Any]) -> dict[str, Use]:
+    def use(role: str, table: dict[str, Any], id: str = "id") -> Use:
+        texts = [table.get(key, "") for key in (id, "weight", "area", "where")]
+        if not all(isinstance(one, str) and "\n" not in one for one in (table["file"], *texts)):
+            raise TypeError("a use has one line of text for the file and for each choice")
+        return replace(Use(role, *texts), reading=reading_of(table))
+
+    uses, zones = {}, keys["zones"]
+    if households := keys.get("households"):
+        uses[households["file"]] = use("households", households)
+    if persons := keys.get("persons"):
+        role, id = ("persons", "household") if households else ("persons alone", "id")
+        uses[persons["file"]] = use(role, persons, id)
+    uses[zones["file"]] = use("zones", zones)
+    if boundaries := zones.get("boundaries"):
+        uses[boundaries["file"]] = use("boundaries", boundaries)
+    for table in keys["marginals"].values():
+        if (file := table["file"]) == zones["file"]:
+            uses[file] = replace(uses[file], role="zones and marginals")
+        elif "crosswalk" in table or "category" in table:
+            raise TypeError("a use has no crosswalk, and is no long table")
+        else:
+            level = table.get("level", "zone")
+            parent = "" if level == "zone" else zones["parents"][level].strip()
+            uses[file] = replace(use("marginals", table), parent=parent)
+    return uses
+
+
+def _tables(uses: Mapping[str, Use], keys: dict[str, Any]) -> _Tables:
+    """Say what the uses mean for each table. `keys` has the names that the project has given."""
+    tables: _Tables = {("households",): {}, ("persons",): {}, ("zones",): {}}
+    names = {table["file"]: name for name, table in keys.get("marginals", {}).items()}
+    parents = keys.get("zones", {}).get("parents", {})
+    levels = {column: level for level, column in parents.items() if isinstance(column, str)}
+    zone_ids = [use.id for use in uses.values() if "zones" in use.role]
+    for file, use in uses.items():
+        named = {"file": file, **reading_keys(file, use.reading), "id": use.id}
+        if use.role in SAMPLES:
+            chosen = {"weight": use.weight, "area": use.area, "where": use.where}
+            tables[use.role.split()[0],] = named | chosen
+        elif use.role == "persons":
+            tables["persons",] = named | {"id": "", "household": use.id}
+        elif use.role == "boundaries":
+            tables["zones", "boundaries"] = {"file": file, "id": use.id}
+        elif "zones" in use.role:
+            tables["zones",] = named | {"area": use.area}
+        if "marginals" in use.role:
+            level = ""
+            if use.role == "marginals" and use.parent not in ("", *zone_ids):
+                free = free_name(_name(use.parent, "level"), [*parents, *levels.values()])
+                level = levels.setdefault(use.parent, free)
+                tables.setdefault(("zones", "parents"), {})[level] = use.parent
+            free = free_name(_name(Path(file).stem, "counts"), names.values())
+            tables["marginals", names.setdefault(file, free)] = named | {"level": level}
+    if uses:  # its other parents stay when the last that marginals used is given up
+        tables.setdefault(("zones", "parents"), {})
+    return {path: table for path, table in tables.items() if table or len(path) > 1}
+
+
+def _name(text: str, kind: str) -> str:
+    letters = unicodedata.normalize("NFKD", text)
+    return plain_name("".join(one for one in letters if not unicodedata.combining(one)), kind)
+
+
+def _at(table: Any, path: tuple[str, ...]) -> Any:
+    for key in path:
+        table = table[key]
+    return table
+
+
+def _made(table: Any, path: tuple[str, ...]) -> Any:
+    """Find a table of the document, and make it if it is not there."""
+    for depth, key in enumerate(path):
+        if key not in table:
+            if isinstance(table, InlineTable) or (depth and path[0] == "zones"):
+                table[key] = tomlkit.inline_table()
+            else:
+                table[key] = tomlkit.table(is_super_table=not depth and key == "marginals")
+                if not depth and key in _ABOUT:
+                    table[key].comment(_ABOUT[key])
+        table = table[key]
     return table
