@@ -63,7 +63,7 @@ class _Outputs:
         self.setup, self.settings, self.imported = setup, setup.settings, imported
         unused = self.settings.model_extra or {}
         self.asked = _Asked.checked(dict(unused), setup.path)
-        for key in ("output_tables", "output_synthetic_population"):
+        for key in _Asked.model_fields:
             unused.pop(key, None)
         self.is_drawn = not self.settings.NO_INTEGERIZATION_EVER
         self.is_grouped = self.asked.GROUP_BY_INCIDENCE_SIGNATURE and self.is_drawn

@@ -33,7 +33,7 @@ def test_every_file_of_an_imported_set_up(town, tmp_path, role, caplog):  # noqa
     controls = set_up / "configs" / "controls.csv"
     controls.write_text(controls.read_text().replace("persons,1000,OLD", "persons,1,OLD"))
     told = import_and_run(town, set_up)
-    assert "output_tables" not in told
+    assert "without a counterpart" not in told
     assert "does not write: households, persons, geo_cross_walk" in told
     assert "the households lack, as in PopulationSim: absent." in told
     files = our_files(town)
