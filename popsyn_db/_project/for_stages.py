@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from popsyn_db._project import model
+from popsyn_db._project.populationsim import PopulationSimFiles, Renamed
 from popsyn_db._project.project import Project
 from popsyn_db.core._options import Options
 
@@ -25,6 +26,8 @@ class Specs:
     controls: dict[str, model.Control]
     validation: dict[str, model.Control]
     conditionals: dict[str, model.Conditional]
+    populationsim: PopulationSimFiles | None
+    renamed: Renamed
 
     @property
     def sample_table(self) -> tuple[Literal["households", "persons"], model.SampleTable]:

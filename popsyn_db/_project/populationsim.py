@@ -1,4 +1,4 @@
-"""The project file's table [populationsim]: the files that an imported set-up asked for."""
+"""The project file's tables [populationsim] and [renamed]: an imported set-up's files and names."""
 
 import re
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -44,12 +44,20 @@ def _without_folder(name: str) -> str:
     return name
 
 
+class Renamed(BaseModel):
+    """For each table of the sample, a column's header by the name that the set-up gave it."""
+
+    model_config = FROZEN
+
+    households: dict[Text, Text] = Field(default_factory=dict)
+    persons: dict[Text, Text] = Field(default_factory=dict)
+
+
 class PopulationFile(BaseModel):
     model_config = FROZEN
 
     filename: Annotated[Text, AfterValidator(_without_folder)]
     columns: tuple[Text, ...] | None = None  # without a list, all of the sample's
-    renamed: dict[Text, Text] = Field(default_factory=dict)  # the sample's header of a column
 
 
 class PopulationSimFiles(BaseModel):

@@ -19,7 +19,7 @@ from popsyn_db._project.model import (
     Repopulate,
     Zones,
 )
-from popsyn_db._project.populationsim import PopulationSimFiles
+from popsyn_db._project.populationsim import PopulationSimFiles, Renamed
 from popsyn_db.core._options import Options
 
 MAX_SEED = 2**63 - 1
@@ -49,6 +49,7 @@ class Project(BaseModel):
     validation: dict[Text, Control] = Field(default_factory=dict)
     conditionals: dict[Text, Conditional] = Field(default_factory=dict)  # by their variable
     populationsim: PopulationSimFiles | None = None
+    renamed: Renamed = Renamed()
     # No key of the file: the number of the replicate, from 1, that this project stands for.
     replicate: int | None = None
     folder: Path = Field(default=Path(), exclude=True)

@@ -29,7 +29,6 @@ def read_project(
     `name`, `method` and `seed` replace the file's keys. One InputError lists all the mistakes.
     """
     path, in_file = read_document(path)
-    in_file.pop("renamed", None)  # only `popsyn import --base` reads it
     _refuse_untranslated(path, in_file.pop("untranslated", None))
     given = {"name": name, "method": method, "seed": seed}
     flags = {key: value for key, value in given.items() if value is not None}

@@ -27,7 +27,7 @@ def population(scope: Scope, of: str, file: PopulationFile, *, residents: bool) 
     for name in names:
         if name in (files.sample_id, files.seed_geography, files.household_id):
             continue
-        header, key = file.renamed.get(name, name), f"populationsim.{of}.columns"
+        header, key = getattr(scope.renamed, of).get(name, name), f"populationsim.{of}.columns"
         column = find_column(columns, header, f"the sample of {scope.version}", key)
         value = sql.Identifier(column.name)
         if column.is_number and f"{of}.{name}" in files.floats:

@@ -17,6 +17,7 @@ from popsyn_db._facts.sample import Sample
 from popsyn_db._facts.tables import Loaded
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.rows.ids import id_sql
+from popsyn_db._project.for_stages import Specs
 from popsyn_db._project.population import Population
 from popsyn_db._project.source import Source
 from popsyn_db._readers.table import load_table, read_headers
@@ -24,11 +25,7 @@ from popsyn_db._store.queries import Connection
 
 Names = Sequence[str]  # the columns that make one id
 
-_EXPANDED = ("final_expanded_household_ids", "expanded_household_ids")
-_FILES = {
-    "households": ("synthetic_households", "final_households", "households"),
-    "persons": ("synthetic_persons", "final_persons", "persons"),
-}
+_FILES = {f"{start}households": f"{start}persons" for start in ("synthetic_", "final_", "")}
 _HOUSEHOLD_IDS = [(name,) for name in ("household_id", "hh_id", "hid", "household")]
 _PERSON_IDS = [(name,) for name in ("person_id", "per_id", "id")]
 _ZONES = [(name,) for name in ("zone", "home_zone_id", "zone_id")]
@@ -75,25 +72,33 @@ class Files:
 
 
 def load_files(inputs: Inputs, sample: Sample, population: Population, findings: Findings) -> Files:
-    conn, is_of_persons = inputs.conn, inputs.specs.households is None
-    households, persons = _sources(population, is_of_persons=is_of_persons)
+    conn, specs = inputs.conn, inputs.specs
+    households, persons = _sources(population, specs)
     headers = read_headers(conn, households, Path())
     person_headers = read_headers(conn, persons, Path()) if persons else ()
     _check_renaming(population.rename, [*headers, *person_headers], sample)
     ids = _household_ids(inputs, population, households, headers)
 
     def load(source: Source, own: Names, ids: Mapping[str, Names], of: str) -> File:
-        file = _load(conn, source, own, ids, sample.columns.get(of, ()), population.rename)
+        usual = _still_renamed(getattr(specs.renamed, of, {}), own, population.rename)
+        rename = usual | dict(population.rename)
+        file = _load(conn, source, own, ids, sample.columns.get(of, ()), rename)
         for note in file.loaded.notes:
             findings.add("note", "files", note)
+        taken = [c.header for c in file.columns_but(*ids) if c.name in file.meanings]
+        if pairs := [f"{name} is {usual[name]}" for name in taken if name in usual]:
+            message = f"In {file.label}, by the project's [renamed], {first_few(pairs, 12)}."
+            findings.add("note", ADOPTED, message)
         return file
 
     members = expanded = None
     if persons:
         person_ids = _person_ids(population, ids, households, persons, person_headers)
         members = load(persons, person_headers, person_ids, "persons")
-    beside = Path(households.label).parent
-    if not (ids["sample_id"] or population.are_tables) and (path := _file_in(beside, _EXPANDED)):
+    beside, expanded_names = Path(households.label).parent, _expanded_names(specs)
+    if not (ids["sample_id"] or population.are_tables) and (
+        path := _file_in(beside, expanded_names)
+    ):
         own = read_headers(conn, source := Source(file=str(path)), Path())
         if zone := _first([ids["zone"]], own):
             expanded = load(source, own, {"zone": zone, "sample_id": _id_in_expanded(own)}, "")
@@ -101,7 +106,7 @@ def load_files(inputs: Inputs, sample: Sample, population: Population, findings:
     for file in filter(None, (files.households, files.persons)):
         read = [f"{_flag(kind)} {' + '.join(names)}" for kind, names in file.ids.items() if names]
         findings.add("note", ADOPTED, f"Read {file.label} with {', '.join(read)}.")
-    if not (ids["id"] or Path(households.label).stem.lower() in _EXPANDED):
+    if not (ids["id"] or _is_expanded(households, specs)):
         message = (
             f"{households.label} has no column of ids that popsyn knows, so the households are "
             "numbered by their rows. To keep their own ids, name the column with --id."
@@ -110,8 +115,9 @@ def load_files(inputs: Inputs, sample: Sample, population: Population, findings:
     return files
 
 
-def _sources(population: Population, *, is_of_persons: bool) -> tuple[Source, Source | None]:
+def _sources(population: Population, specs: Specs) -> tuple[Source, Source | None]:
     households, persons = population.households, population.persons
+    is_of_persons = specs.households is None
     if is_of_persons and persons:
         raise InputError("The project has no households, so name the persons' file alone.")
     if population.are_tables:
@@ -122,18 +128,34 @@ def _sources(population: Population, *, is_of_persons: bool) -> tuple[Source, So
     if persons and persons.is_dir():
         raise InputError(f"{persons} is a folder. Name the persons' file.")
     if (folder := households).is_dir():
-        names = _FILES["persons"] if is_of_persons else (*_FILES["households"], *_EXPANDED)
+        pairs = _file_names(specs)
+        names = [*pairs.values()] if is_of_persons else [*pairs, *_expanded_names(specs)]
         if (found := _file_in(folder, names)) is None:
             raise InputError(
-                f"{folder} has no {names[0]}.csv, nor any of {', '.join(names[1:])}. Name the "
+                f"{folder} has no CSV or Parquet file named any of {', '.join(names)}. Name the "
                 "households' file and the persons' file in place of the folder."
             )
         households = found
         if not (persons or is_of_persons):
-            pairs = dict(zip(_FILES["households"], _FILES["persons"], strict=True))
-            stem = pairs.get(found.stem.lower())
-            persons = _file_in(folder, [stem] if stem else [])
+            persons = _file_in(folder, [pairs[n] for n in pairs if _file_in(folder, [n]) == found])
     return _file(households, population), _file(persons, population) if persons else None
+
+
+def _file_names(specs: Specs) -> dict[str, str]:
+    """The persons' file for each file of households. Those of an imported set-up come first."""
+    files = specs.populationsim
+    if not (files and files.households):
+        return _FILES
+    return {files.households.filename: files.persons.filename if files.persons else ""} | _FILES
+
+
+def _expanded_names(specs: Specs) -> list[str]:
+    prefixes = [specs.populationsim.prefix] if specs.populationsim else []
+    return [*{f"{prefix}expanded_household_ids": None for prefix in (*prefixes, "final_", "")}]
+
+
+def _is_expanded(source: Source, specs: Specs) -> bool:
+    return Path(source.label).stem.lower() in map(str.lower, _expanded_names(specs))
 
 
 def _file(path: Path, population: Population) -> Source:
@@ -147,8 +169,8 @@ def _file(path: Path, population: Population) -> Source:
 
 
 def _file_in(folder: Path, stems: Iterable[str]) -> Path | None:
-    present = {path.name.lower(): path for path in folder.iterdir()}
-    names = (f"{stem}.{kind}" for stem in stems for kind in ("csv", "parquet"))
+    present = {path.name.lower(): path for path in folder.iterdir() if path.is_file()}
+    names = (stem.lower() + end for stem in stems if stem for end in (".csv", ".parquet", ""))
     return next((present[name] for name in names if name in present), None)
 
 
@@ -157,14 +179,24 @@ def _household_ids(
 ) -> dict[str, Names]:
     specs = inputs.specs
     of_marginals = [one.id for one in specs.marginals.values() if one.level == "zone"]
-    zone = population.zone or _first([specs.zones.id, *_ZONES, *of_marginals], headers)
+    files = specs.populationsim
+
+    def of_set_up(name: str | None) -> Names:
+        """Only as it is spelled, since a set-up may have both HH_ID and hh_id."""
+        return [name] if name and name in headers else ()
+
+    zone = population.zone or of_set_up(files and files.geographies[-1])
+    zone = zone or _first([specs.zones.id, *_ZONES, *of_marginals], headers)
     if not zone:
         raise _no_column("zone", "each household's zone", source, headers)
     sample_id, in_sample = population.sample_id, specs.sample_table[1].id
-    if not sample_id and Path(source.label).stem.lower() in _EXPANDED:
+    if not sample_id and _is_expanded(source, specs):
         sample_id = _id_in_expanded(headers)
     usual = [*_HOUSEHOLD_IDS, ("id",)] if specs.households else _PERSON_IDS
-    own = population.id or _first([*usual, in_sample], headers, but=[*sample_id, *zone])
+    own = population.id or of_set_up(files and files.household_id)
+    own = own or _first([*usual, in_sample], headers, but=[*sample_id, *zone])
+    if files and files.sample_id not in own:
+        sample_id = sample_id or of_set_up(files.sample_id)
     sample_id = sample_id or _first([("sample_id",), in_sample, ("hh_id",)], headers, but=own)
     return {"id": own, "zone": zone, "sample_id": sample_id}
 
@@ -233,6 +265,18 @@ def _check_renaming(rename: Mapping[str, str], headers: Names, sample: Sample) -
                     f"--rename {old}={new}: the {where} has no column {name!r}. Its columns are: "
                     f"{first_few(dict.fromkeys(names), 12)}"
                 )
+
+
+def _still_renamed(
+    renamed: Mapping[str, str], headers: Names, by_hand: Mapping[str, str]
+) -> dict[str, str]:
+    """Pick the headers that are a set-up's names for columns which the file has under no other."""
+    named = {name.casefold(): header for name, header in renamed.items()}
+    own = {name.casefold() for name in headers}
+    by_hand = {old.casefold(): new for old, new in by_hand.items() if old.casefold() in own}
+    present = (own - named.keys() - by_hand.keys()) | {new.casefold() for new in by_hand.values()}
+    found = {name: named.get(name.casefold()) for name in headers if name.casefold() not in by_hand}
+    return {name: new for name, new in found.items() if new and new.casefold() not in present}
 
 
 def _load(

@@ -44,6 +44,11 @@ class Imported:
         keys = self.tables.setdefault((table,), {})
         keys["where"] = f"({keys['where']}) AND ({where})" if keys.get("where") else where
 
+    def add_renamed(self, table: str, headers: Mapping[str, Any]) -> None:
+        """Record a table's headers under [renamed], by the names that the set-up gave them."""
+        if headers:
+            self.tables.setdefault(("renamed",), {})[table] = dict(headers)
+
     def add_control(self, name: str, source: str, **keys: Any) -> None:
         taken = [table[1] for table in self.tables if table[0] == "controls"]
         if (name := plain_name(name, "control")) in taken:

@@ -44,8 +44,10 @@ def from_populationsim(setup: SetUp, to: Path, residents: SetUp | None = None) -
 
 def _add_sample(setup: SetUp, imported: Imported) -> None:
     imported.add("households", **households_keys(setup, imported))
+    imported.add_renamed("households", setup.table("households").renamed)
     if setup.entry("persons"):
         imported.add("persons", **persons_keys(setup, imported))
+        imported.add_renamed("persons", setup.table("persons").renamed)
 
 
 def _add_geographies(setup: SetUp, cells: list[Cell], imported: Imported) -> dict[str, str]:

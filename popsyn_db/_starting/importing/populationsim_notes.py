@@ -29,18 +29,13 @@ def note_the_rest(setup: SetUp, imported: Imported, done: Collection[str] = ()) 
     ):
         if names:
             imported.left_out.append(f"{what}: {listed(names, 50)}.")
-    renamed = {
-        of: {name: header for name, header in table.header_of.items() if name != header}
-        for of, table in setup.tables.items()
-    }
     pairs = {
-        f"{header} (not {name})": None for own in renamed.values() for name, header in own.items()
+        f"{header} (not {name})": None
+        for table in setup.tables.values()
+        for name, header in table.renamed.items()
     }
     if pairs:
         imported.changed.append(f"Columns keep their files' names: {listed(pairs)}.")
-    # A repop set-up's controls use the names that its base gave to the sample's columns.
-    if of_sample := {of: renamed[of] for of in ("households", "persons") if renamed.get(of)}:
-        imported.add("renamed", **of_sample)
 
 
 def note_other_settings(setups: Collection[SetUp], imported: Imported) -> None:

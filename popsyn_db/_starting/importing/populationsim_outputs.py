@@ -191,8 +191,7 @@ class _Outputs:
         own = [name for name in columns if name not in (own_id, self.settings.seed_geography)]
         self.floats += [f"{of}.{name}" for name in self._floats(table, own)]
         name = self._file_name(asked.filename or f"{of}.csv")
-        renamed = {one: table.header_of[one] for one in own if table.header_of[one] != one}
-        return {"filename": name, "columns": columns, "renamed": renamed}
+        return {"filename": name, "columns": columns}
 
     def _file_name(self, asked: str) -> str:
         name = NOT_IN_A_NAME.sub("_", _OTHER_PACKING.sub("", re.split(r"[/\\]", asked)[-1]))

@@ -8,8 +8,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
-
 from popsyn_db._common.errors import InputError
 from popsyn_db._project.project import Project
 from popsyn_db._project.read import read_document, read_project
@@ -92,6 +90,9 @@ class _RepopStep:
                 self.imported.add(key, **keys_of(setup, self.imported))
             elif spec and not setup.entry(key):
                 setup.tables[key] = self._table_of_base(key, spec)
+            if setup.entry(key):
+                of_base = dict.fromkeys(getattr(self.base.renamed, key), False)
+                self.imported.add_renamed(key, of_base | setup.table(key).renamed)
         if ("households",) in self.imported.tables:
             return
         keys = {"where": households.where}
@@ -199,15 +200,7 @@ class _RepopStep:
         reading = spec.model_dump(
             include=set(Source.model_fields) - {"file"}, exclude_defaults=True
         )
-        try:
-            names = TypeAdapter(dict[str, dict[str, str]]).validate_python(
-                self.inherited.get("renamed", {})
-            )
-        except ValidationError:
-            raise InputError(
-                'The base\'s [renamed] must have lines such as persons.age = "AGEP". Mend it.'
-            ) from None
-        renamed = {header: name for name, header in names.get(key, {}).items()}
+        renamed = {header: name for name, header in getattr(self.base.renamed, key).items()}
         data = InputFile(self.base.folder / spec.files[0], **reading)
         return Table(TableSettings(tablename=key, rename_columns=renamed), data)
 

@@ -80,6 +80,11 @@ class Table:
             if header and header not in settings.drop_columns:
                 self.header_of[settings.rename_columns.get(name, name)] = header
 
+    @property
+    def renamed(self) -> dict[str, str]:
+        """The header of each column that the settings know by another name."""
+        return {name: header for name, header in self.header_of.items() if name != header}
+
     def column(self, name: str, asked_by: str) -> str:
         return self.header_of.get(name) or self.data.column(name, asked_by)
 
