@@ -86,6 +86,32 @@ def write_set_up(folder, controls=CONTROLS, data=None, **settings):
     return folder
 
 
+def write_residents(folder):
+    """A set-up of group quarters that gives zone 2 a student, and zone 3 two residents of 88.
+
+    Its sample has other headers than the households', and ids that are theirs too.
+    """
+    data = {
+        "hh": "id,PUMA,WGTP,KIND\n11,00100,5,1\n12,00100,5,2",
+        "p": "id,YEARS,grade\n11,19,15\n12,88,",
+        "taz": "TAZ,GQ,DORM\n2,1,1\n3,2,0",
+    }
+    controls = """
+        num_hh,TAZ,households,1000000,GQ,households.WGTP > 0
+        young,TAZ,persons,1000,DORM,persons.age < 30
+    """
+    names = {"id": "hh_id", "KIND": "kind", "YEARS": "age"}
+    tables = [table | {"rename_columns": names} for table in SETTINGS["input_table_list"][:4]]
+    files = {
+        "household_id": "GQID",
+        "households": {"filename": "homes.csv", "columns": ["kind"]},
+        "persons": {"filename": "people.csv", "columns": ["hh_id", "age", "grade"]},
+    }
+    return write_set_up(
+        folder, controls, data, input_table_list=tables, output_synthetic_population=files
+    )
+
+
 def write_repop(folder, flag, **settings):
     """A repop set-up that gives zone 2 two households of three persons, and zone 3 one of one."""
     steps = [
@@ -111,9 +137,9 @@ def write_repop(folder, flag, **settings):
     )
 
 
-def import_and_run(town, set_up, base=None):
+def import_and_run(town, set_up, base=None, **flags):
     """The run is named as the set-up's folder. Returns what the import printed."""
-    imported = import_project(set_up, town.folder, base=base)
+    imported = import_project(set_up, town.folder, base=base, **flags)
     town.project = town.folder / ("step.toml" if base else "popsyn.toml")
     town.project.write_text(imported.text(), encoding="utf-8")
     town.run()

@@ -51,6 +51,12 @@ class Renamed(BaseModel):
 
     households: dict[Text, Text] = Field(default_factory=dict)
     persons: dict[Text, Text] = Field(default_factory=dict)
+    group_quarters: dict[Text, Text] = Field(default_factory=dict)
+    group_quarters_persons: dict[Text, Text] = Field(default_factory=dict)
+
+
+# By the kind of file, the key of `Renamed` for residents who have a table of their own.
+RESIDENTS_TABLES = {"households": "group_quarters", "persons": "group_quarters_persons"}
 
 
 class PopulationFile(BaseModel):
@@ -60,21 +66,14 @@ class PopulationFile(BaseModel):
     columns: tuple[Text, ...] | None = None  # without a list, all of the sample's
 
 
-class PopulationSimFiles(BaseModel):
-    """Whatever has an order is a list, since the database stores tables without theirs."""
+class PopulationFiles(BaseModel):
+    """The files of one set-up's households and persons."""
 
     model_config = FROZEN
 
-    geographies: tuple[Text, ...] = Field(min_length=1)
-    seed_geography: Text
-    levels: dict[Text, Text] = Field(default_factory=dict)  # unless the geography in lower case
     sample_id: Text = "hh_id"
     household_id: Text = "HH_ID"
     grouped: bool = Field(default=False, strict=True)
-    repop: bool = Field(default=False, strict=True)
-    prefix: Annotated[StrictStr, AfterValidator(_without_folder)] = "final_"
-    tables: tuple[Text, ...] = ()
-    controls: tuple[tuple[Text, Text, Text], ...] = ()  # name, geography, column of marginals
     floats: tuple[Text, ...] = ()
     households: PopulationFile | None = None
     persons: PopulationFile | None = None
@@ -83,6 +82,23 @@ class PopulationSimFiles(BaseModel):
     @classmethod
     def _false_is_none(cls, file: Any) -> Any:
         return None if file is False else file
+
+    @property
+    def asked(self) -> dict[str, PopulationFile]:
+        return {of: file for of in ("households", "persons") if (file := getattr(self, of))}
+
+
+class PopulationSimFiles(PopulationFiles):
+    """Whatever has an order is a list, since the database stores tables without theirs."""
+
+    geographies: tuple[Text, ...] = Field(min_length=1)
+    seed_geography: Text
+    levels: dict[Text, Text] = Field(default_factory=dict)  # unless the geography in lower case
+    repop: bool = Field(default=False, strict=True)
+    prefix: Annotated[StrictStr, AfterValidator(_without_folder)] = "final_"
+    tables: tuple[Text, ...] = ()
+    controls: tuple[tuple[Text, Text, Text], ...] = ()  # name, geography, column of marginals
+    group_quarters: PopulationFiles | None = None  # of a separate set-up
 
     @field_validator("controls", mode="before")
     @classmethod
@@ -103,12 +119,21 @@ class PopulationSimFiles(BaseModel):
             if self.table(name) is None:
                 known = ", ".join(self.known_tables())
                 raise ValueError(f"popsyn cannot write the table {name!r}. Choose from: {known}")
-        files = [file.filename for file in (self.households, self.persons) if file]
-        files += [OF_RESIDENTS + name for name in files] + [*map(self.file_of, set(self.tables))]
+        files = [file.filename for one in (self, self.of_residents) for file in one.asked.values()]
+        files += map(self.file_of, set(self.tables))
         for name in files:
             if [other.casefold() for other in files].count(name.casefold()) > 1:
                 raise ValueError(f"two of its files are named {name!r}. Rename one")
         return self
+
+    @property
+    def of_residents(self) -> PopulationFiles:
+        """The files of group quarters: their own set-up's, or else like the households'."""
+        alike = {
+            of: file.model_copy(update={"filename": OF_RESIDENTS + file.filename})
+            for of, file in self.asked.items()
+        }
+        return self.group_quarters or self.model_copy(update=alike)
 
     @property
     def from_seed_down(self) -> tuple[str, ...]:

@@ -77,19 +77,20 @@ class Files:
             )
 
     def _write_population(self, folder: Path, points: Points | None) -> None:
-        scope = self._scope
-        asked = {of: file for of in ("households", "persons") if (file := getattr(self._files, of))}
-        count = scalar(self._conn, "populationsim.residents", zones=scope.version.view("zones"))
-        for of, file in asked.items():
-            for prefix in ("", OF_RESIDENTS) if count else ("",):
-                table = population(scope, of, file, residents=bool(prefix))
+        for residents in (False, True) if self._residents else (False,):
+            for of, file in self._scope.files_of(residents).asked.items():
+                table = population(self._scope, of, residents=residents)
                 homes = points if of == "households" else None
-                self._write_rows(table, folder / (prefix + file.filename), homes)
-        if count and asked:
-            logger.info(
-                "The files that start with %s have the %s of group quarters.",
-                *(OF_RESIDENTS, counted(count, "resident")),
-            )
+                self._write_rows(table, folder / file.filename, homes)
+        names = [file.filename for file in self._files.of_residents.asked.values()]
+        if self._residents and names:
+            count = counted(self._residents, "resident")
+            logger.info("Wrote the %s of group quarters apart, to %s.", count, " and ".join(names))
+
+    @cached_property
+    def _residents(self) -> int:
+        zones = self._scope.version.view("zones")
+        return int(scalar(self._conn, "populationsim.residents", zones=zones) or 0)
 
     def _maker_of(self, table: OutputTable) -> "Files":
         """A repop step balances only the zones, so the tables of other levels stay its base's."""
@@ -118,7 +119,10 @@ class Files:
             case "expanded_ids" | "sparse_weights" if not scope.row.is_drawn:
                 logger.warning("Did not write %s, as the project has draw = false.", path.name)
             case "expanded_ids":
-                self._write_rows(expanded_ids(scope), path)
+                self._write_rows(expanded_ids(scope, residents=False), path)
+                if self._residents:
+                    apart = path.with_name(OF_RESIDENTS + path.name)
+                    self._write_rows(expanded_ids(scope, residents=True), apart)
             case "incidence":
                 self._write_rows(weights.incidence(scope, self._summaries.cells), path)
             case "groups":

@@ -10,7 +10,7 @@ from popsyn_db._common.columns import Column
 from popsyn_db._common.errors import InputError
 from popsyn_db._export.tables import Field, columns_of
 from popsyn_db._facts.sample import Sample, described_header
-from popsyn_db._project.populationsim import PopulationSimFiles, Renamed
+from popsyn_db._project.populationsim import PopulationFiles, PopulationSimFiles, Renamed
 from popsyn_db._store.queries import Connection, execute, query, scalar, table
 from popsyn_db._store.status import Version
 from popsyn_db._store.view_columns import parent_columns
@@ -38,6 +38,9 @@ class Scope:
     @cached_property
     def renamed(self) -> Renamed:
         return Renamed.model_validate(self.project.get("renamed") or {})
+
+    def files_of(self, residents: bool) -> PopulationFiles:
+        return self.files.of_residents if residents else self.files
 
     @property
     def ids_after(self) -> int:

@@ -37,7 +37,7 @@ def from_populationsim(setup: SetUp, to: Path, residents: SetUp | None = None) -
     add_bounds(setup, cells[0].target, imported)
     if residents:
         add_group_quarters(residents, setup, imported)
-    add_outputs(setup, imported)
+    add_outputs(setup, imported, residents)
     note_the_rest(setup, imported)
     return imported
 

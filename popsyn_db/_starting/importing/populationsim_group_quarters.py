@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._project.populationsim import RESIDENTS_TABLES
 from popsyn_db._starting.drafting import listed
 from popsyn_db._starting.importing.imported import Imported, free_name, plain_name
 from popsyn_db._starting.importing.input_file import id_key
@@ -28,7 +29,10 @@ def add_group_quarters(residents: SetUp, main: SetUp, imported: Imported) -> Non
             f"{main.path} households by {finest}. A project has one kind of zone, so import each "
             "by itself."
         )
-    imported.add(_KEY, **_sample_keys(residents, main, imported))
+    keys = _sample_keys(residents, main, imported)
+    imported.add(_KEY, **keys, columns=_under_main_headers(residents, main, imported))
+    for of, key in RESIDENTS_TABLES.items():
+        imported.add_renamed(key, residents.table(of).renamed if residents.entry(of) else {})
     cells = [replace(cell, of=_KEY) for cell in read_cells(residents, imported, _KEY)]
     _refuse_further_zones(residents, main, cells[0].target)
     levels, sources = level_names(main), {}
@@ -72,12 +76,38 @@ def _sample_keys(residents: SetUp, main: SetUp, imported: Imported) -> Keys:
         return keys
     persons = residents.table("persons")
     theirs = persons.column(settings.household_id_col, "household_id_col")
-    _hide_shadowed_columns(residents, own_id, theirs)
+    _hide_shadowed_columns(residents, own_id, theirs, imported)
     return keys | {"persons": persons.data.source(imported) | {"id": theirs, "on": own_id}}
 
 
-def _hide_shadowed_columns(residents: SetUp, own_id: str, theirs: str) -> None:
-    """Keep controls from naming a person's column that the resident's row has with other values."""
+def _under_main_headers(residents: SetUp, main: SetUp, imported: Imported) -> dict[str, str]:
+    """Copy each column that both set-ups know by one name to its header in the households' sample.
+
+    Otherwise a resident's age would lie in another column than everyone else's.
+    """
+    tables = {of: residents.table(of) for of in RESIDENTS_TABLES if residents.entry(of)}
+    present = {header.lower() for table in tables.values() for header in table.data.headers}
+    copies: dict[str, str] = {}
+    for of in RESIDENTS_TABLES:
+        table = tables.get(of, tables["households"])  # which may have the person's columns too
+        for name, header in main.table(of).header_of.items() if main.entry(of) else ():
+            own = table.header_of.get(name, header)
+            if own.lower() == header.lower() or name == main.settings.household_id_col:
+                continue
+            if header.lower() in present:
+                imported.changed.append(
+                    f"The households' {name} is {header}, and the group quarters' is {own}. But "
+                    f"those have a column {header} too, which the views and the models' files "
+                    f"take for it. If it means something else, rename it in {table.data.path.name}."
+                )
+            else:
+                copies[header] = sql_column(own)
+                present.add(header.lower())
+    return copies
+
+
+def _hide_shadowed_columns(residents: SetUp, own_id: str, theirs: str, imported: Imported) -> None:
+    """Leave out each column of the persons that the resident's row has with other values."""
     households, persons = residents.table("households"), residents.table("persons")
     headers = {header.lower(): header for header in households.data.headers}
     for name, header in [*persons.header_of.items()]:
@@ -85,6 +115,10 @@ def _hide_shadowed_columns(residents: SetUp, own_id: str, theirs: str) -> None:
             own = set(households.data.rows(own_id, same))
             if not own.issuperset(persons.data.rows(theirs, header)):
                 del persons.header_of[name]
+                imported.left_out.append(
+                    f"The column {header} of {persons.data.path.name}: a resident has one row, and "
+                    f"takes that of {households.data.path.name}. To keep both, rename one there."
+                )
 
 
 def _refuse_further_zones(residents: SetUp, main: SetUp, total: str) -> None:

@@ -8,7 +8,12 @@ import tomlkit
 from pydantic import Field, ValidationError
 
 from popsyn_db._common.errors import InputError
-from popsyn_db._project.populationsim import NOT_IN_A_NAME, OutputTable, PopulationSimFiles
+from popsyn_db._project.populationsim import (
+    NOT_IN_A_NAME,
+    OF_RESIDENTS,
+    OutputTable,
+    PopulationSimFiles,
+)
 from popsyn_db._starting.drafting import listed
 from popsyn_db._starting.importing.imported import Imported
 from popsyn_db._starting.importing.populationsim_controls import control_rows
@@ -50,10 +55,10 @@ class _Asked(Settings):
     GROUP_BY_INCIDENCE_SIGNATURE: bool = False
 
 
-def add_outputs(setup: SetUp, imported: Imported) -> None:
+def add_outputs(setup: SetUp, imported: Imported, residents: SetUp | None = None) -> None:
     """Add [populationsim]. Call it after the tables and controls, and before the notes."""
     try:
-        _Outputs(setup, imported).add()
+        _Outputs(setup, imported).add(_Outputs(residents, imported) if residents else None)
     except InputError as error:  # the population does not depend on them
         imported.left_out.append(f"The output files. To get them, mend {error}")
 
@@ -70,13 +75,10 @@ class _Outputs:
         self.is_repop = ("repopulate",) in imported.tables
         self.floats: list[str] = []
 
-    def add(self) -> None:
+    def add(self, residents: "_Outputs | None") -> None:
         """Write every key, so that a repop step inherits none from its base by mistake."""
         settings, asked = self.settings, self.asked
-        population = asked.output_synthetic_population
-        files: dict[str, Any] = dict.fromkeys(_SAMPLE, False)
-        if population and self.is_drawn and self._runs("write_synthetic_population"):
-            files |= {of: self._file(of, getattr(population, of)) for of in self._samples()}
+        files: dict[str, Any] = dict.fromkeys(_SAMPLE, False) | self._files()
         tables = self._tables() if self._runs("write_tables") else []
         if not tables and not any(files.values()):
             tables = [] if self.is_drawn else [f"{settings.seed_geography}_weights"]
@@ -88,9 +90,7 @@ class _Outputs:
             "geographies": settings.geographies,
             "seed_geography": settings.seed_geography,
             "levels": dict(self._levels()),
-            "sample_id": settings.household_id_col,
-            "household_id": population.household_id if population else "household_id",
-            "grouped": self.is_grouped,
+            **self._ids(),
             "repop": self.is_repop,
             "prefix": self._file_name(prefix),
             "tables": tables,
@@ -98,6 +98,8 @@ class _Outputs:
             "floats": self.floats,
             **(files if self.is_drawn else {}),
         }
+        if residents and self.is_drawn:
+            keys["group_quarters"] = residents.beside([f["filename"] for f in files.values() if f])
         try:
             PopulationSimFiles.model_validate(keys)
         except ValidationError as error:
@@ -106,6 +108,33 @@ class _Outputs:
         for key in ("tables", "controls"):
             keys[key] = tomlkit.item(keys[key]).multiline(bool(keys[key]))
         self.imported.add("populationsim", **keys)
+
+    def beside(self, taken: list[str]) -> dict[str, Any]:
+        """The keys for a set-up of group quarters, whose files lie beside those `taken`."""
+        files = self._files()
+        for of in () if files else self._samples():
+            every = [*self.setup.table(of).header_of]
+            files[of] = self._file(of, _File(filename=f"synthetic_{of}.csv", columns=every))
+        if any(file["filename"].lower() in map(str.lower, taken) for file in files.values()):
+            for file in files.values():
+                file["filename"] = OF_RESIDENTS + file["filename"]
+        if self.asked.output_tables:
+            self.imported.left_out.append("The output tables of the group quarters' set-up.")
+        return {**self._ids(), "floats": self.floats, **files}
+
+    def _ids(self) -> dict[str, Any]:
+        population = self.asked.output_synthetic_population
+        return {
+            "sample_id": self.settings.household_id_col,
+            "household_id": population.household_id if population else "household_id",
+            "grouped": self.is_grouped,
+        }
+
+    def _files(self) -> dict[str, Any]:
+        population = self.asked.output_synthetic_population
+        if not (population and self.is_drawn and self._runs("write_synthetic_population")):
+            return {}
+        return {of: self._file(of, getattr(population, of)) for of in self._samples()}
 
     def _samples(self) -> list[str]:
         return [of for of in _SAMPLE if of in self.setup.tables]

@@ -11,7 +11,15 @@ from popsyn_db._project.read import read_project
 from popsyn_db._starting.importing.project import import_project
 from tests.acceptance.test_access import role  # noqa: F401
 from tests.exports import export, read
-from tests.populationsim import DATA, STEPS, import_and_run, our_files, write_repop, write_set_up
+from tests.populationsim import (
+    DATA,
+    STEPS,
+    import_and_run,
+    our_files,
+    write_repop,
+    write_residents,
+    write_set_up,
+)
 
 STEP = """
 name = "town"
@@ -172,6 +180,21 @@ def test_an_edited_project_with_residents_and_a_control_less(town, tmp_path, cap
     columns = "couples_result", "children_control", "children_result"
     assert read(files["final_summary_TRACT.csv"], *columns) == ["2  ", "2  ", "1  "]
     assert "no control for the set-up's children" in caplog.text
+
+
+def test_residents_of_a_separate_set_up_keep_their_own_columns(town, tmp_path):
+    residents = write_residents(tmp_path / "theirs" / "gq")
+    import_and_run(town, write_set_up(tmp_path / "theirs" / "town"), group_quarters=residents)
+    ages = "select agep from town.persons where group_quarters order by 1"
+    assert town.column(ages) == [19, 88, 88]
+    files = our_files(town)
+    assert read(files["gq_homes.csv"], "GQID", "TAZ", "kind") == ["18 2 1", "19 3 2", "20 3 2"]
+    assert text(files["gq_people.csv"])[:3] == [
+        "PUMA,TRACT,TAZ,hh_id,GQID,age,grade",
+        "100,10,2,11,18,19,15.0",
+        "100,20,3,12,19,88,",
+    ]
+    assert read(files["gq_final_expanded_household_ids.csv"], "hh_id") == ["11", "12", "12"]
 
 
 def test_a_run_that_was_not_imported_is_told_what_to_do(town):
