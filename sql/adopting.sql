@@ -168,6 +168,9 @@ s._record = k._record
 -- name: any_row
 select from {rows} r where {test} limit 1;
 
+-- name: of_kind
+(select * from {sample} where _record in (select _record from {records} where _resident = {kind}))
+
 -- name: count_rows
 select array[{counts}]::bigint[] from {rows} r;
 

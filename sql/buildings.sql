@@ -26,7 +26,7 @@ with recursive chain as (
     union all
     select v.base from popsyn.versions v join chain c on v.id = c.base
 )
-select coalesce(array_agg(v.last_household::bigint + 1 order by v.last_household), array[]::bigint[])
+select coalesce(array_agg(v.last_household::bigint + {id_offset} + 1 order by v.last_household), array[]::bigint[])
 from chain c
 join popsyn.versions v on v.id = c.base;
 

@@ -62,6 +62,21 @@ string_agg(person_id::text, ' ' order by person_id)
 -- name: count
 select count(*) from {rows};
 
+-- name: comments
+select attname as name, col_description(attrelid, attnum) as comment
+from pg_attribute
+where attrelid = {view}::regclass and attnum > 0
+order by attnum;
+
+-- name: filled
+select array[{counts}]::bigint[] from {view} where {rows};
+
+-- name: has_no_person
+{rows} and household_id in (select household_id from {households} except select household_id from {persons})
+
+-- name: is_kept
+household_id in (select household_id from {households})
+
 -- name: without_persons
 select count(*)
 from (select household_id from {households}) h

@@ -6,13 +6,11 @@
 select count(*) = count(distinct case when id ~ '^[0-9]+([.]0*)?$' then id::numeric end)
 from (select distinct {id} as id from {view}) i;
 
+-- name: known_records
+(select sample_id from {reuse} union all select sample_id from {households} where sample_id is not null) r
+
 -- name: with_point
 regexp_replace({number}::text, '^-?[0-9]+$', '\&.0')
-
--- name: comments
-select attname as name, col_description(attrelid, attnum) as comment
-from pg_attribute
-where attrelid = {view}::regclass and attnum > 0;
 
 -- name: may_read
 select has_table_privilege({table}, 'select');
@@ -34,7 +32,8 @@ select {values}, "Filled" from {places} p order by {order};
 
 -- name: households
 (
-    select *, {sample_id} as "Sample id", count(*) over (partition by zone, sample_id) as "Copies"
+    select *, {sample_id} as "Sample id",
+        nullif(count(sample_id) over (partition by zone, sample_id), 0) as "Copies"
     from {households}
     where group_quarters = {residents}
 ) h
@@ -44,7 +43,7 @@ join {places} z using (zone)
 {persons}
 join (
     select household_id, {sample_id} as "Sample id",
-        count(*) over (partition by zone, sample_id) as "Copies"
+        nullif(count(sample_id) over (partition by zone, sample_id), 0) as "Copies"
     from {households}
     where group_quarters = {residents}
 ) h using (household_id)

@@ -6,6 +6,7 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.whole_files import write_whole
 from popsyn_db._export.boundaries import Boundaries
 from popsyn_db._export.flat import write_csv, write_parquet
+from popsyn_db._export.gaps import warn_of_all
 from popsyn_db._export.gis import write_layers
 from popsyn_db._export.points import Points
 from popsyn_db._export.tables import whole_view
@@ -74,6 +75,9 @@ def export(
         from popsyn_db._export.populationsim.files import files_for  # pandas loads slowly
 
         asked_for = files_for(conn, version)
+
+    if version_row.is_drawn and not asked_for and format != "shapefile":
+        warn_of_all(conn, version, ["households"] * points if format in _MAPS else _POPULATION)
 
     def write(drafts: Path) -> None:
         write_unplaced(conn, version, drafts)

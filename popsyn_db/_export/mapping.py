@@ -10,6 +10,7 @@ from sqlglot import exp
 
 from popsyn_db._common.columns import Column, SqlType, sql_name
 from popsyn_db._common.errors import InputError
+from popsyn_db._export.gaps import PERSONS
 from popsyn_db._export.mapping_file import ALL_COLUMNS, Mapping
 from popsyn_db._export.placed import with_building_id
 from popsyn_db._export.tables import HOUSEHOLD_ID, Field, Table, columns_of
@@ -38,6 +39,8 @@ class Mapped:
     persons: Table
     person_ids: Field  # on a household's row: its persons' ids, parted by spaces
     uses_zone_numbers: bool
+    used: dict[str, set[str]]  # of each view, the columns that the files depend on
+    decided_by: set[str]  # the columns that `where` names
 
 
 class _Scope:
@@ -47,6 +50,7 @@ class _Scope:
         self.view, self.columns = view, columns_of(conn, version.view(view))
         self.of_view = tuple(self.columns)
         self.used: set[Column] = set()
+        self.written: set[str] = set()  # by "*"
         # By unknown column, the keys of the lines that use it.
         self.missing: dict[str, list[str]] = {}
         self.faults: list[str] = []
@@ -79,7 +83,8 @@ class _Scope:
         fields: dict[str, Field] = {}
         for name, text in lines.items():
             if name == ALL_COLUMNS:
-                rest = (column for column in self.of_view if column.name.casefold() not in fields)
+                rest = [column for column in self.of_view if column.name.casefold() not in fields]
+                self.written |= {column.name for column in rest}
                 fields |= {
                     c.name.casefold(): Field(c.name, sql.Identifier(c.name), c.type) for c in rest
                 }
@@ -168,7 +173,7 @@ def compile_mapping(
     )
 
     if lacks := [*households.lacks(), *persons.lacks()]:
-        opening = f"{mapping.label} needs columns that the sample of {version} lacks:"
+        opening = f"{mapping.label} needs columns that {version} lacks:"
         raise MissingColumns("\n".join([opening, *lacks]))
     if faults := [*persons.faults, *households.faults]:
         raise InputError("\n".join(f"{mapping.label}: {fault}" for fault in faults))
@@ -185,11 +190,16 @@ def compile_mapping(
     if where:
         rows = query("export.kept", rows=rows, condition=where.sql)
         person_rows = query("export.of_kept_households", persons=person_rows, households=rows)
+    used = {s.view: s.written | {c.name for c in s.used} for s in (households, persons)}
+    if person_fields or mapping.sections["sums"]:
+        used["households"].add(PERSONS)
     return Mapped(
         Table("households", household_fields, rows, HOUSEHOLD_ID),
         Table("persons", person_fields, person_rows, sql.Identifier("person_id")),
         person_ids,
         number in households.used,
+        used,
+        {column.name for column in where.columns} if where else set(),
     )
 
 

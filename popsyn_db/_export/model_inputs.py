@@ -10,6 +10,7 @@ from psycopg import sql
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.whole_files import write_whole
 from popsyn_db._common.wording import counted
+from popsyn_db._export import gaps
 from popsyn_db._export.defaults import default_mapping
 from popsyn_db._export.flat import write_csv, write_parquet
 from popsyn_db._export.mapping import (
@@ -29,9 +30,9 @@ from popsyn_db._export.mapping_file import (
 )
 from popsyn_db._export.matsim import INCOME, write_matsim
 from popsyn_db._export.points import Points
-from popsyn_db._export.tables import Table, whole_view
+from popsyn_db._export.tables import Table, columns_of, whole_view
 from popsyn_db._export.unplaced import write_unplaced
-from popsyn_db._store.queries import Connection, execute, scalar
+from popsyn_db._store.queries import Connection, execute, query, scalar
 from popsyn_db._store.status import Version
 
 logger = logging.getLogger("popsyn")
@@ -63,11 +64,20 @@ def export_model(
     except MissingColumns as error:
         path = given or _draft(mapping, folder / f"{format}-draft.toml")
         raise InputError(
-            f"{error}\nIn {path}, change those lines to use columns that the sample has, or a "
-            f"number, and export with --mapping {path}. Or add the columns to the sample and run "
-            "the project again."
+            f"{error}\nIn {path}, change those lines to use other columns, or a number, and export "
+            f"with --mapping {path}. Or {gaps.way_to_add_columns(conn, version)}."
         ) from None
+    unknown = _unknown(conn, version, mapped)
+    if unknown and not given:
+        path = _draft(mapping, folder / f"{format}-draft.toml")
+        opening = f"{mapping.label} would make up values where {version} has none:"
+        mend = (
+            f"In {path}, write what an unknown value is to become, and export with --mapping "
+            f"{path}. Or {gaps.way_to_add_columns(conn, version)}."
+        )
+        raise InputError("\n".join([opening, *unknown, mend]))
     _check(conn, version, format, mapping, mapped)
+    gaps.warn(unknown, f"{mapping.label} takes as blank what is not known, and may make up values")
     if mapped.uses_zone_numbers and not are_ids:
         logger.warning(
             "The zones' ids are not all small positive integers, so the zones are numbered from 1. "
@@ -107,6 +117,17 @@ def export_model(
             save_mapping(mapping, drafts / copy.name)
 
     return write_whole(folder, write)
+
+
+def _unknown(conn: Connection, version: Version, mapped: Mapped) -> list[str]:
+    """Word the gaps that the mapping reads, in the rows that it is sure to keep."""
+    found = gaps.find_gaps(conn, version)
+    known = {column.name for column in columns_of(conn, version.view("households"))}
+    known -= {name for gap in found if gap.of == "households" for name in gap.columns}
+    among: sql.Composable = gaps.EVERY_ROW
+    if mapped.decided_by and mapped.decided_by <= known:
+        among = query("export.is_kept", households=mapped.households.rows)
+    return gaps.describe(conn, version, found, mapped.used, among)
 
 
 def _write_plain(

@@ -20,11 +20,13 @@ from popsyn_db._common.columns import sql_name
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._common.timing import stage
+from popsyn_db._export import gaps
 from popsyn_db._export.housing import NO_BUILDING, Housing
 from popsyn_db._export.locating import located
 from popsyn_db._export.placed import BUILDING_ID, Placed
 from popsyn_db._export.tables import columns_of
 from popsyn_db._export.unplaced import REASONS, Tally, report
+from popsyn_db._facts.adopted import adoption_of
 from popsyn_db._facts.buildings import Buildings
 from popsyn_db._project.expressions.compiler import compile_expression
 from popsyn_db._store.queries import Connection, execute, query, scalar
@@ -49,7 +51,8 @@ def place(conn: Connection, version: Version, buildings: Buildings, *, for_point
     if for_points or buildings.zones is None:
         buildings = located(conn, version, buildings)
     seed = scalar(conn, "export.first_seed", version=version.id)
-    step_starts = scalar(conn, "buildings.step_starts", version=version.id)
+    id_offset = adoption.id_offset if (adoption := adoption_of(conn, version.id)) else 0
+    step_starts = scalar(conn, "buildings.step_starts", version=version.id, id_offset=id_offset)
     of_zone = _by_zone(buildings)
     ids, homes, reasons = ([np.zeros(0, np.int64)] for _ in range(3))
     tallies, needed = [], 0
@@ -94,6 +97,7 @@ def _needs(conn: Connection, version: Version, buildings: Buildings) -> sql.Comp
     """Build the SQL for a household's needs: a bit for each rule that binds it."""
     columns = columns_of(conn, version.view("households"))
     bits: list[sql.Composable] = [sql.Literal(0)]
+    found, unknown = gaps.find_gaps(conn, version) if buildings.rules else [], []
     for bit, (name, rule) in enumerate(buildings.rules.items()):
         for key, text in ("households", rule.households), ("residents", rule.residents):
             if text is not None:
@@ -104,10 +108,12 @@ def _needs(conn: Connection, version: Version, buildings: Buildings) -> sql.Comp
                     key=f"rules.{name}.{key}",
                     want="condition",
                 )
-                condition = sql.SQL("group_quarters = {} and {}").format(
-                    key == "residents", test.sql
-                )
+                kind = sql.SQL("group_quarters = {}").format(key == "residents")
+                used = {"households": [column.name for column in test.columns]}
+                unknown += gaps.describe(conn, version, found, used, kind)
+                condition = sql.SQL("{} and {}").format(kind, test.sql)
                 bits.append(query("buildings.bit", condition=condition, bit=bit))
+    gaps.warn(unknown, "The buildings' rules take as blank what is not known")
     return sql.SQL(" | ").join(bits)
 
 

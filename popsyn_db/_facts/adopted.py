@@ -1,6 +1,7 @@
 """A population that was made elsewhere, as it is stored and counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypedDict
 
 from psycopg import sql
 
@@ -67,6 +68,14 @@ class Counts:
     validation: dict[str, Floats]
 
 
+class Unlinked(TypedDict):
+    """The headers of the sample's columns that are unknown for the rows without a record."""
+
+    of: str
+    residents: bool
+    columns: list[str]
+
+
 @dataclass(frozen=True)
 class Adoption:
     """What holds for an adopted version, and for every step that repopulates it.
@@ -75,11 +84,15 @@ class Adoption:
         controls: Those that were not counted, and so are in neither the error nor the view `fit`.
         validation: The validation tables that were not counted.
         id_offset: What is added to a step's stored household ids, which are 32-bit integers.
+        unlinked: An entry for each kind of row of which some have no record in the sample.
+        lacks_persons: Whether some households have neither a file of persons nor a record.
     """
 
     controls: list[str]
     validation: list[str]
     id_offset: int
+    unlinked: list[Unlinked] = field(default_factory=list)
+    lacks_persons: bool = False
 
 
 def adoption_of(conn: Connection, version: int) -> Adoption | None:

@@ -11,6 +11,7 @@ from typing import Any
 from psycopg import sql
 
 from popsyn_db._common.columns import Column
+from popsyn_db._common.errors import InputError
 from popsyn_db._export.populationsim.scope import Scope
 from popsyn_db._project.expressions.compiler import compile_expression
 
@@ -37,8 +38,17 @@ class Cell:
         test = sql.SQL(" and ").join([sql.SQL("true"), *(one.sql for one in tests)])
         return sql.SQL("case when {} then coalesce({}, 0) else 0 end").format(test, value.sql)
 
+    def reads(self, columns: Sequence[Column]) -> set[str] | None:
+        """Name the columns that decide the cell. None if these are not enough to count it."""
+        texts = [*(self.conditions or ()), self.sum or "1"]
+        try:
+            values = [compile_expression(t, columns, file="", key="", want="any") for t in texts]
+        except InputError:
+            return None
+        return {column.name for value in values for column in value.columns}
+
     def adds_floats(self, scope: Scope) -> bool:
-        if self.sum is None:
+        if self.sum is None or self.reads(scope.columns(self.of)) is None:
             return False
         names = {"file": "the sample", "key": f"controls.{self.control}"}
         value = compile_expression(self.sum, scope.columns(self.of), want="number", **names)

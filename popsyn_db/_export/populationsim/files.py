@@ -9,13 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from psycopg import sql
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.wording import counted
+from popsyn_db._export import gaps
 from popsyn_db._export.flat import write_csv
 from popsyn_db._export.points import Points
 from popsyn_db._export.populationsim import weights
-from popsyn_db._export.populationsim.population import expanded_ids, population
+from popsyn_db._export.populationsim.population import (
+    expanded_ids,
+    listed_columns,
+    population,
+    view_for,
+)
 from popsyn_db._export.populationsim.scope import SampleIsPrivate, Scope, version_of
 from popsyn_db._export.populationsim.summaries import Summaries
 from popsyn_db._export.tables import Table
@@ -78,6 +85,7 @@ class Files:
 
     def _write_population(self, folder: Path, points: Points | None) -> None:
         for residents in (False, True) if self._residents else (False,):
+            self._warn_of_gaps(residents)
             for of, file in self._scope.files_of(residents).asked.items():
                 table = population(self._scope, of, residents=residents)
                 homes = points if of == "households" else None
@@ -86,6 +94,19 @@ class Files:
         if self._residents and names:
             count = counted(self._residents, "resident")
             logger.info("Wrote the %s of group quarters apart, to %s.", count, " and ".join(names))
+
+    def _warn_of_gaps(self, residents: bool) -> None:
+        scope = self._scope
+        used = {"households": {gaps.RECORD, gaps.PERSONS}, "persons": set()}
+        for of in scope.files_of(residents).asked:
+            columns = listed_columns(scope, of, residents=residents).values()
+            used[view_for(scope, of, residents=residents)] |= {column.name for column in columns}
+        among = sql.SQL("group_quarters = {}").format(residents)
+        gaps.warn(
+            gaps.describe(self._conn, scope.version, scope.gaps, used, among),
+            f"The {'residents' if residents else 'households'}' files have empty cells, or no "
+            "rows, where these are not known",
+        )
 
     @cached_property
     def _residents(self) -> int:

@@ -5,6 +5,9 @@ from dataclasses import replace
 from psycopg import sql
 
 from popsyn_db._common.columns import Column, find_column
+from popsyn_db._common.errors import InputError
+from popsyn_db._common.wording import first_few
+from popsyn_db._export.gaps import way_to_add_columns
 from popsyn_db._export.populationsim.scope import Scope, version_of, with_point
 from popsyn_db._export.tables import HOUSEHOLD_ID, Field, Table, columns_of
 from popsyn_db._project.populationsim import RESIDENTS_TABLES
@@ -33,11 +36,15 @@ def listed_columns(scope: Scope, of: str, *, residents: bool) -> dict[str, Colum
     is_apart = files is scope.files.group_quarters
     renamed = getattr(scope.renamed, RESIDENTS_TABLES[of] if is_apart else of)
     key = f"populationsim.{'group_quarters.' * is_apart}{of}.columns"
-    return {
-        name: find_column(columns, renamed.get(name, name), f"{scope.version}.{view}", key)
-        for name in names
-        if name not in ids
-    }
+    headers = {name: renamed.get(name, name) for name in names if name not in ids}
+    present = {column.header.casefold() for column in columns}
+    if lacking := [header for header in headers.values() if header.casefold() not in present]:
+        raise InputError(
+            f"{files.asked[of].filename} needs columns that {scope.version} lacks: "
+            f"{first_few(lacking, 12, count_rest=True)}. Take them out of {key} in the project "
+            f"file, and run or adopt again. Or {way_to_add_columns(scope.conn, scope.version)}."
+        )
+    return {n: find_column(columns, h, str(scope.version), key) for n, h in headers.items()}
 
 
 def population(scope: Scope, of: str, *, residents: bool) -> Table:

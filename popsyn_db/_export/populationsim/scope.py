@@ -8,8 +8,10 @@ from psycopg import sql
 
 from popsyn_db._common.columns import Column
 from popsyn_db._common.errors import InputError
+from popsyn_db._export.gaps import Gap, find_gaps, headers_in, last_household
 from popsyn_db._export.tables import Field, columns_of
-from popsyn_db._facts.sample import Sample, described_header
+from popsyn_db._facts.adopted import adoption_of
+from popsyn_db._facts.sample import Sample
 from popsyn_db._project.populationsim import PopulationFiles, PopulationSimFiles, Renamed
 from popsyn_db._store.queries import Connection, execute, query, scalar, table
 from popsyn_db._store.status import Version
@@ -42,10 +44,14 @@ class Scope:
     def files_of(self, residents: bool) -> PopulationFiles:
         return self.files.of_residents if residents else self.files
 
-    @property
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        return find_gaps(self.conn, self.version) if self.row.is_drawn else []
+
+    @cached_property
     def ids_after(self) -> int:
         """The household id after which those of the scope start."""
-        return int(self.base.last_household) if self.is_step else 0
+        return last_household(self.conn, self.base) if self.is_step else 0
 
     def geography(self, name: str) -> sql.Identifier:
         """The column of `places` that has a geography's id as the files write it."""
@@ -91,7 +97,11 @@ class Scope:
 
     @cached_property
     def sample_id(self) -> Field:
-        value = self.plain_id(self.version.view("reuse"), "sample_id")
+        records: sql.Composable = self.version.view("reuse")
+        if adoption_of(self.conn, self.row.id):  # whose `reuse` may be empty
+            households = self.version.view("households")
+            records = query("populationsim.known_records", reuse=records, households=households)
+        value = self.plain_id(records, "sample_id")
         return Field(self.files.sample_id, value, "text")
 
     def drawn(self, of: str) -> sql.Composable:
@@ -119,8 +129,7 @@ class Scope:
     def columns(self, of: str) -> list[Column]:
         """The sample's columns in a view, with the headers that their comments record."""
         view = version_of(self.row).view(of)
-        rows = execute(self.conn, "populationsim.comments", view=view.as_string(self.conn))
-        headers = {row.name: described_header(row.comment or "") for row in rows}
+        headers = headers_in(self.conn, view)
         found = ((column, headers.get(column.name)) for column in columns_of(self.conn, view))
         return [Column(column.name, header, column.type) for column, header in found if header]
 

@@ -1,6 +1,7 @@
 """PopulationSim's tables with rows for geographies: its controls, against our results."""
 
 import logging
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -8,7 +9,9 @@ import pandas as pd
 from psycopg import sql
 from psycopg.rows import tuple_row
 
+from popsyn_db._common.columns import Column
 from popsyn_db._common.wording import first_few
+from popsyn_db._export.gaps import PERSONS
 from popsyn_db._export.populationsim.cells import Cell, cells_of
 from popsyn_db._export.populationsim.scope import Scope
 from popsyn_db._export.populationsim.weights import amount_of, amounts
@@ -18,6 +21,7 @@ from popsyn_db._store.queries import query
 logger = logging.getLogger("popsyn")
 
 _MEASURES = ["given", "weighted", "result"]
+_UNKNOWN = sql.SQL("'NaN'::float8")
 _COMMA = sql.SQL(", ")
 
 
@@ -173,6 +177,7 @@ class Summaries:
             within = self._lies_in(seed, cell.geography)
             result = self._sum_of_zones(counts[cell.name], seed).reindex(within.index)
             whole = result.groupby(within).transform("sum")
+            whole = whole.mask(result.isna().groupby(within).transform("any"))
             share = (result / whole).where(whole != 0, 1 / within.map(within.value_counts()))
             given = (within.map(self._own_level(cell)["given"]) * share).round()
             found[cell.name] = pd.DataFrame({"given": given, "weighted": result, "result": result})
@@ -187,7 +192,7 @@ class Summaries:
                 continue
             if scope.row.is_drawn:
                 columns = scope.columns(of)
-                rows, values = scope.drawn(of), [cell.amount(columns) for cell in own]
+                rows, values = scope.drawn(of), [self._amount(cell, columns) for cell in own]
             else:
                 both = scope.weights, amounts(scope, own)
                 rows = sql.SQL("{} join {} using (sample_id)").format(*both)
@@ -196,11 +201,25 @@ class Summaries:
             names = [cell.name for cell in own]
             table = self._read(query("populationsim.counted", sums=sums, rows=rows), [0, *names])
             counts[names] = table.set_index(0).astype(float).reindex(zones, fill_value=0.0)
+        for gap in scope.gaps:
+            if PERSONS in gap.columns:
+                rows = sql.SQL("{} where {}").format(scope.drawn("households"), gap.rows)
+                lacking = self._read(query("populationsim.counted", sums=1, rows=rows), [0, 1])[0]
+                counts.loc[[*lacking], [c.name for c in cells if c.of == "persons"]] = math.nan
         return counts
+
+    def _amount(self, cell: Cell, columns: list[Column]) -> sql.Composable:
+        """What a row adds to the cell. It is NaN if not known, and so is then its zone's sum."""
+        if (read := cell.reads(columns)) is None:
+            return _UNKNOWN
+        gaps = [g.rows for g in self.scope.gaps if g.of == cell.of and read & g.columns.keys()]
+        return sql.SQL("case when {} then {} else {} end").format(
+            sql.SQL(" or ").join([sql.SQL("false"), *gaps]), _UNKNOWN, cell.amount(columns)
+        )
 
     def _sum_of_zones(self, counts: pd.Series, geography: str) -> pd.Series:
         within = self._lies_in(self.files.geographies[-1], geography)
-        return counts.groupby(within).sum(min_count=1)
+        return counts.groupby(within).sum().mask(counts.isna().groupby(within).any())
 
 
 def _typed(numbers: pd.DataFrame | pd.Series, is_float: bool) -> pd.DataFrame | pd.Series:

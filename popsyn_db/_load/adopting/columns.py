@@ -46,6 +46,7 @@ class Attributes:
         self.keys = sql.Identifier(f"adopted_{of}")
         self.in_sample = {column.name: column for column in sample.columns.get(of, ())}
         self.sample = sample.table(of) if self.in_sample else query("views.no_persons")
+        self._records = sample.table("households")
         self.own: dict[str, Column] = {}
         self.lacking: dict[str, str] = {}
         self._values: dict[str, sql.Composable] = {}
@@ -58,6 +59,18 @@ class Attributes:
     @property
     def sampled(self) -> list[Column]:
         return [c for c in self.in_sample.values() if self.linked and c.name not in self.own]
+
+    def unknown(self, *, residents: bool) -> list[str]:
+        """The headers of the columns that the rows lack, and such records of the sample fill."""
+        columns = [column for column in self.in_sample.values() if column.name not in self.own]
+        if not columns:
+            return []
+        counts = (sql.SQL("count({})").format(sql.Identifier(column.name)) for column in columns)
+        rows = query("adopting.of_kind", sample=self.sample, records=self._records, kind=residents)
+        found = scalar(
+            self.conn, "adopting.count_rows", rows=rows, counts=sql.SQL(", ").join(counts)
+        )
+        return [column.header for column, count in zip(columns, found, strict=True) if count]
 
     def unlink(self) -> None:
         execute(self.conn, "adopting.unlink", table=self.keys)

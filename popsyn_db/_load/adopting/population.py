@@ -9,7 +9,7 @@ from psycopg.types.json import Jsonb
 
 from popsyn_db._common.findings import Findings
 from popsyn_db._common.fingerprint import fingerprint
-from popsyn_db._facts.adopted import HOUSEHOLDS_KEY, PERSONS_KEY, AdoptedTable
+from popsyn_db._facts.adopted import HOUSEHOLDS_KEY, PERSONS_KEY, AdoptedTable, Unlinked
 from popsyn_db._facts.region import Region
 from popsyn_db._load.adopting.columns import Attributes, further
 from popsyn_db._load.adopting.files import File, Files
@@ -44,6 +44,7 @@ class Stored:
     lacking: dict[str, dict[str, str]]
     has_all_persons: bool
     inputs: list[dict[str, Any]]
+    unlinked: list[Unlinked]
 
 
 def load_population(
@@ -85,7 +86,14 @@ def load_population(
         for key, one, stored in entries
     ]
     lacking = {one.of: one.lacking for one in (households, persons)}
-    return Stored(heads, members, lacking, has_all_persons, listed)
+    kinds = (False, True) if specs.group_quarters else (False,)
+    unlinked = [
+        Unlinked(of=one.of, residents=kind, columns=one.unknown(residents=kind))
+        for one in (households, persons)
+        for kind in kinds
+        if not one.is_linked
+    ]
+    return Stored(heads, members, lacking, has_all_persons, listed, unlinked)
 
 
 def drop_files(conn: Connection, files: Files, kept: Iterable[int]) -> None:
