@@ -140,6 +140,7 @@ def adopt(
     persons: str | os.PathLike[str] | None = None,
     *,
     name: str | None = None,
+    group_quarters: str | os.PathLike[str] | None = None,
     id: str | Sequence[str] = (),
     zone: str | Sequence[str] = (),
     sample_id: str | Sequence[str] = (),
@@ -161,6 +162,7 @@ def adopt(
         households: Their file, or a folder with both files, such as PopulationSim's output.
         persons: Their file.
         name: The run's name. The default is the project's, with "_adopted".
+        group_quarters: The output folder of a separate run for group quarters.
         id: The column of each household's id. This and the next four are found if not given.
         zone: The column of each household's zone.
         sample_id: The column of each household's id in the project's sample.
@@ -198,6 +200,7 @@ def adopt(
         Path(households),
         None if persons is None else Path(persons),
         are_tables=tables,
+        group_quarters=None if group_quarters is None else Path(group_quarters),
         encoding=encoding,
         decimal=decimal,
         id=listed(id),

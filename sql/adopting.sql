@@ -34,6 +34,12 @@ select (row_number() over (order by _row))::text collate "C" as id, {zone} as zo
 from {file};
 analyze expanded;
 
+-- name: expanded_by_rank
+-- For ids with gaps, or that follow other households': row N is that of the Nth lowest id.
+update expanded e set id = h.id
+from (select id, row_number() over (order by length(id), id)::text as place from written_households) h
+where e.id = h.place and not exists (select from written_households where id !~ '^[0-9]+$');
+
 -- name: not_in_expanded
 select count(*) from written_households h
 where not exists (select from expanded e where (e.id, e.zone) = (h.id, h.zone));
@@ -69,7 +75,7 @@ select coalesce(min({number}), 0) as least, coalesce(max({number}), 0) as greate
 select {column} as written, count(*) as rows from {table} w where {column} is not null group by 1 order by 1;
 
 -- name: sample_ids
-select _id from {sample};
+select {id}::text as written, _id from {sample} where {of_all} or (_resident and {id} is not null);
 
 -- name: place_households
 create temp table adopted_households on commit drop as
@@ -201,6 +207,31 @@ coalesce(lower(group_quarters::text) in ('true', 't', '1', 'yes', 'y'), false)
 
 -- name: sample_says_resident
 coalesce((select s._resident from {sample} s where s._record = r._record), false)
+
+-- name: with_borrowed
+(
+    select r.* {columns}
+    from {rows} r
+    left join (select * from {other} o where {is_first}) o using ("Household")
+)
+
+-- name: set_aside
+create temp table {table} on commit drop as select * from {rows} r;
+
+-- name: drop_keys
+drop table if exists pg_temp.written_households, pg_temp.written_persons, pg_temp.expanded,
+    pg_temp.adopted_households, pg_temp.adopted_persons;
+
+-- name: with_flag
+(select r.*, {is_resident} as "Resident" from {rows} r)
+
+-- name: ids_of_residents
+select min({id}) as least, max({id}) as greatest,
+    exists (select from {residents} a join {keys} k using ({id})) as are_taken
+from {residents};
+
+-- name: layer
+select {values} from {rows} k left join {sample} s on {same_record}
 
 -- name: store_households
 create table {table} as

@@ -31,6 +31,10 @@ def adopt(
         str | None,
         typer.Option(metavar="RUN", help="The run's name. Default: the project's, with _adopted."),
     ] = None,
+    group_quarters: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The output folder of a separate run for group quarters."),
+    ] = None,
     id: Annotated[_Names, _column("each household's id")] = None,
     zone: Annotated[_Names, _column("each household's zone")] = None,
     sample_id: Annotated[_Names, _column("each household's id in the sample")] = None,
@@ -71,6 +75,7 @@ def adopt(
         households,
         persons,
         are_tables=tables,
+        group_quarters=group_quarters,
         encoding=encoding,
         decimal=decimal,
         id=id or (),

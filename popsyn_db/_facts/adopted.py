@@ -10,7 +10,7 @@ from popsyn_db._store.queries import Connection, query, scalar, table
 from popsyn_db.core._arrays import Floats, Ints
 
 ADOPTED = "adopted"  # stands for the method, and is the kind of the findings
-HOUSEHOLDS_KEY, PERSONS_KEY = "adopted.households", "adopted.persons"  # among a version's inputs
+HOUSEHOLDS_KEY = "adopted.households"  # among a version's inputs
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,7 @@ def _add_version(
         [name for name in project.validation if name not in counts.validation],
         id_offset=0 if last_id < _LOW_IDS else last_id,
         unlinked=stored.unlinked,
-        lacks_persons=not stored.has_all_persons,
+        lacks_persons=stored.lacks_persons,
     )
     households, *others = stored.inputs
     execute(conn, "runs.find_or_add", name=project.name)

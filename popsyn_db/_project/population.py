@@ -11,6 +11,7 @@ class Population:
 
     Attributes:
         households: A file, a folder that has both files or, with `are_tables`, a database table.
+        group_quarters: The folder of the residents' files, if not that of the households'.
         rename: The sample's name for a column, by its header in the population.
         without: The controls and validation tables that are not to be counted.
         skips_unmatched: Whether to leave out, and not refuse, households in zones that the project
@@ -20,6 +21,7 @@ class Population:
     households: Path
     persons: Path | None = None
     are_tables: bool = False
+    group_quarters: Path | None = None
     encoding: str | None = None
     decimal: str | None = None
     id: Sequence[str] = ()

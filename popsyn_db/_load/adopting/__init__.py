@@ -1,5 +1,6 @@
 """Reading a population that was made elsewhere, and counting it in a project's controls.
 
-Start at `population.load_population`, whose steps are `files.py`, `keys.py` and `columns.py`.
-`counting.py` comes after it.
+`files.py` loads what `finding.py` finds. Then start at `population.load_population`: `part.py`
+reads each pair of files by `keys.py` and `columns.py`, and `residents.py` joins those of group
+quarters to the households'. `counting.py` comes last.
 """

@@ -20,11 +20,11 @@ from popsyn_db._store.queries import Connection, execute, query, scalar, table
 
 # A column contradicts the sample if it differs in more than this share of the rows.
 _MANY = 0.1
-_KEYS = {
+KEYS = {
     "households": ("Household", "Written", "Zone", "_record"),
     "persons": ("Person", "Written", "Household", "_member", "_record"),
 }
-_KINDS = {"text": "text", "bigint": "numbers", "double precision": "numbers", "boolean": "truths"}
+KINDS = {"text": "text", "bigint": "numbers", "double precision": "numbers", "boolean": "truths"}
 
 
 def further(values: Iterable[sql.Composable]) -> sql.Composable:
@@ -96,7 +96,7 @@ class Attributes:
                 if (column.type, own.type) == ("bigint", "boolean"):
                     value = sql.SQL("({} <> 0)").format(sql.Identifier("f", column.name))
             else:
-                name = sql_name(column.header, {*self._values, *self.in_sample, *RESERVED})
+                name = sql_name(header, {*self._values, *self.in_sample, *RESERVED})
                 own = Column(name, column.header, column.type)
             taken[column.name], self._values[own.name] = own, value
         self.own = {taken[column.name].name: taken[column.name] for column in columns}
@@ -123,7 +123,7 @@ class Attributes:
             or kinds == ("bigint", "double precision")
             or (kinds == ("bigint", "boolean") and not any_row("{} not in (0, 1)"))
         ):
-            kind, fault = column.type, f"it has {_KINDS[column.type]}, not {_KINDS[known.type]}"
+            kind, fault = column.type, f"it has {KINDS[column.type]}, not {KINDS[known.type]}"
         if fault:
             self.lacking[known.name] = f"{column.header} of {file} will not do: {fault.rstrip('.')}"
         return Column(known.name, column.header, kind)
@@ -185,6 +185,26 @@ class Attributes:
             same_record=same_record(self.of),
         )
 
+    def borrow(self, other: "Attributes") -> None:
+        """Take the sample's columns that only `other` has, as a resident does its person's."""
+        names = [name for name in other.own if name in self.in_sample and name not in self.own]
+        for name in names:
+            column, known = other.own[name], self.in_sample[name]
+            self.own[name] = column
+            self.lacking.pop(name, None)
+            if KINDS[column.type] != KINDS[known.type]:
+                fault = f"it has {KINDS[column.type]}, not {KINDS[known.type]}"
+                self.lacking[name] = f"{column.header} of the residents will not do: {fault}"
+            elif name in other.lacking:
+                self.lacking[name] = other.lacking[name]
+        self.rows = query(
+            "adopting.with_borrowed",
+            rows=self.rows,
+            other=other.rows,
+            columns=further(sql.Identifier("o", name) for name in names),
+            is_first=sql.SQL("_member = 1" if other.of == "persons" else "true"),
+        )
+
     def compile(self, text: str, want: Literal["condition", "number", "any"]) -> Expression:
         """Compile one of the project's expressions, which has compiled on the sample before."""
         return compile_expression(text, [*self.in_sample.values()], file="", key="", want=want)
@@ -218,7 +238,7 @@ class Attributes:
             parts = {"households": self.rows, "persons": of.with_sampled(value)}
             self.rows = query("adopting.with_sum", **parts, value=value.sql, name=name, type=kind)
         else:
-            kept = sql.SQL(", ").join(map(sql.Identifier, [*_KEYS[self.of], *self.own]))
+            kept = sql.SQL(", ").join(map(sql.Identifier, [*KEYS[self.of], *self.own]))
             self.rows = sql.SQL("(select {}, {}::{} as {} from {} r)").format(
                 kept, value.sql, kind, name, self.with_sampled(value)
             )

@@ -111,10 +111,16 @@ class _Counter:
             yield "the population has no file of persons"
             return
         if control.spec.of == "group_quarters" and not self.households[1].any():
-            yield "no row is known to be a resident of group quarters"
+            yield (
+                "no row is known to be a resident of group quarters. If those have an output "
+                "folder of their own, name it by --group-quarters"
+            )
             return
+        lacking = (
+            stored.lacking_of_residents if control.spec.of == "group_quarters" else stored.lacking
+        )
         for column in columns:
-            if reason := stored.lacking[self._table_of(control, column).of].get(column.name):
+            if reason := lacking[self._table_of(control, column).of].get(column.name):
                 yield reason
 
     def _table_of(self, control: CompiledControl, column: Column) -> AdoptedTable:

@@ -1,12 +1,12 @@
-"""Finding a population's files and their columns of ids, and loading them."""
+"""Loading a population's files, with their columns of ids and their names for the sample's."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from psycopg import sql
-from pydantic import ValidationError
 
 from popsyn_db._common.columns import Column
 from popsyn_db._common.errors import InputError
@@ -15,17 +15,23 @@ from popsyn_db._common.wording import first_few
 from popsyn_db._facts.adopted import ADOPTED
 from popsyn_db._facts.sample import Sample
 from popsyn_db._facts.tables import Loaded
+from popsyn_db._load.adopting.finding import (
+    expanded_beside,
+    is_expanded,
+    residents_sources,
+    sources,
+)
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._load.rows.ids import id_sql
 from popsyn_db._project.for_stages import Specs
 from popsyn_db._project.population import Population
+from popsyn_db._project.populationsim import RESIDENTS_TABLES, PopulationFiles
 from popsyn_db._project.source import Source
 from popsyn_db._readers.table import load_table, read_headers
 from popsyn_db._store.queries import Connection
 
 Names = Sequence[str]  # the columns that make one id
 
-_FILES = {f"{start}households": f"{start}persons" for start in ("synthetic_", "final_", "")}
 _HOUSEHOLD_IDS = [(name,) for name in ("household_id", "hh_id", "hid", "household")]
 _PERSON_IDS = [(name,) for name in ("person_id", "per_id", "id")]
 _ZONES = [(name,) for name in ("zone", "home_zone_id", "zone_id")]
@@ -65,135 +71,131 @@ class Files:
     households: File
     persons: File | None
     expanded: File | None  # PopulationSim's list of each household's id in the sample
+    residents: "Files | None" = None  # of group quarters, if those have files of their own
+    record_header: str | None = None  # the sample's column that has the sample ids, if not its id
 
     @property
     def all(self) -> list[File]:
-        return [file for file in (self.households, self.persons, self.expanded) if file]
+        own = [file for file in (self.households, self.persons, self.expanded) if file]
+        return own + (self.residents.all if self.residents else [])
 
 
 def load_files(inputs: Inputs, sample: Sample, population: Population, findings: Findings) -> Files:
     conn, specs = inputs.conn, inputs.specs
-    households, persons = _sources(population, specs)
-    headers = read_headers(conn, households, Path())
-    person_headers = read_headers(conn, persons, Path()) if persons else ()
-    _check_renaming(population.rename, [*headers, *person_headers], sample)
-    ids = _household_ids(inputs, population, households, headers)
+    main = sources(population, specs)
+    apart = residents_sources(population, specs, main[0])
+    if apart and not specs.group_quarters:
+        message = (
+            f"{apart[0].label} seems to hold residents of group quarters, and the project has no "
+            "[group_quarters], so they are left out. `popsyn import --group-quarters` adds that."
+        )
+        findings.add("error" if population.group_quarters else "warning", ADOPTED, message)
+        findings.stop_at_errors()
+        apart = None
+    given = filter(None, (*main, *(apart or ())))
+    headers = {source.label: read_headers(conn, source, Path()) for source in given}
+    _check_renaming(population.rename, [h for own in headers.values() for h in own], sample)
+    loader = _Loader(inputs, sample, headers, findings)
+    files = loader.load(*main, population, None)
+    if apart is None:
+        return files
+    # The residents' files may be of another set-up, so a flag holds only if they have its columns.
+    own = {header.casefold() for one in filter(None, apart) for header in headers[one.label]}
+    absent: dict[str, Any] = {
+        kind: ()
+        for kind in ("id", "zone", "sample_id", "person_id", "person_household")
+        if not own.issuperset(map(str.casefold, getattr(population, kind)))
+    }
+    return replace(files, residents=loader.load(*apart, replace(population, **absent), main[0]))
 
-    def load(source: Source, own: Names, ids: Mapping[str, Names], of: str) -> File:
-        usual = _still_renamed(getattr(specs.renamed, of, {}), own, population.rename)
-        rename = usual | dict(population.rename)
-        file = _load(conn, source, own, ids, sample.columns.get(of, ()), rename)
+
+@dataclass(frozen=True)
+class _Loader:
+    inputs: Inputs
+    sample: Sample
+    headers: Mapping[str, Names]  # by a file's label
+    findings: Findings
+
+    def load(
+        self, households: Source, persons: Source | None, said: Population, main: Source | None
+    ) -> Files:
+        """Load one pair of files. For those of residents, `main` is the households' file."""
+        specs, findings, are_residents = self.inputs.specs, self.findings, main is not None
+        names = specs.populationsim
+        set_up = names.of_residents if names and are_residents else names
+        ids = _household_ids(specs, set_up, said, households, self.headers[households.label])
+        members = expanded = None
+        if persons:
+            person_ids = _person_ids(said, ids, households, persons, self.headers[persons.label])
+            members = self._file(persons, person_ids, "persons", said, are_residents)
+        is_listed = households.file is not None and not ids["sample_id"]
+        if is_listed and (source := expanded_beside(households, specs, main)):
+            own = read_headers(self.inputs.conn, source, Path())
+            if zone := _first([ids["zone"]], own):
+                kinds = {"zone": zone, "sample_id": _id_in_expanded(own)}
+                expanded = _load(self.inputs.conn, source, own, kinds, (), {})
+        heads = self._file(households, ids, "households", said, are_residents)
+        for file in filter(None, (heads, members)):
+            read = [f"{_flag(kind)} {' + '.join(own)}" for kind, own in file.ids.items() if own]
+            whose = ", as group quarters," if are_residents else ""
+            findings.add("note", ADOPTED, f"Read {file.label}{whose} with {', '.join(read)}.")
+        if not (ids["id"] or is_expanded(households, specs)):
+            message = (
+                f"{households.label} has no column of ids that popsyn knows, so the households are "
+                "numbered by their rows. To keep their own ids, name the column with --id."
+            )
+            findings.add("warning", ADOPTED, message)
+        files = Files(heads, members, expanded)
+        if names and names.group_quarters and are_residents:
+            name = names.group_quarters.sample_id
+            return replace(files, record_header=specs.renamed.group_quarters.get(name, name))
+        return files
+
+    def _file(
+        self, source: Source, ids: Mapping[str, Names], of: str, said: Population, is_apart: bool
+    ) -> File:
+        renamed, headers = self.inputs.specs.renamed, self.headers[source.label]
+        names, known = getattr(renamed, of), self.sample.columns.get(of, ())
+        if is_apart:  # the sample has all of a resident's columns among the households'
+            known = (*self.sample.columns["households"], *known)
+            own = {column.header.casefold() for column in known}
+            names = {name: header for name, header in names.items() if name.casefold() not in own}
+            names |= getattr(renamed, RESIDENTS_TABLES[of])
+        usual = _still_renamed(names, headers, said.rename)
+        file = _load(self.inputs.conn, source, headers, ids, known, usual | dict(said.rename))
         for note in file.loaded.notes:
-            findings.add("note", "files", note)
+            self.findings.add("note", "files", note)
         taken = [c.header for c in file.columns_but(*ids) if c.name in file.meanings]
         if pairs := [f"{name} is {usual[name]}" for name in taken if name in usual]:
             message = f"In {file.label}, by the project's [renamed], {first_few(pairs, 12)}."
-            findings.add("note", ADOPTED, message)
+            self.findings.add("note", ADOPTED, message)
         return file
-
-    members = expanded = None
-    if persons:
-        person_ids = _person_ids(population, ids, households, persons, person_headers)
-        members = load(persons, person_headers, person_ids, "persons")
-    beside, expanded_names = Path(households.label).parent, _expanded_names(specs)
-    if not (ids["sample_id"] or population.are_tables) and (
-        path := _file_in(beside, expanded_names)
-    ):
-        own = read_headers(conn, source := Source(file=str(path)), Path())
-        if zone := _first([ids["zone"]], own):
-            expanded = load(source, own, {"zone": zone, "sample_id": _id_in_expanded(own)}, "")
-    files = Files(load(households, headers, ids, "households"), members, expanded)
-    for file in filter(None, (files.households, files.persons)):
-        read = [f"{_flag(kind)} {' + '.join(names)}" for kind, names in file.ids.items() if names]
-        findings.add("note", ADOPTED, f"Read {file.label} with {', '.join(read)}.")
-    if not (ids["id"] or _is_expanded(households, specs)):
-        message = (
-            f"{households.label} has no column of ids that popsyn knows, so the households are "
-            "numbered by their rows. To keep their own ids, name the column with --id."
-        )
-        findings.add("warning", ADOPTED, message)
-    return files
-
-
-def _sources(population: Population, specs: Specs) -> tuple[Source, Source | None]:
-    households, persons = population.households, population.persons
-    is_of_persons = specs.households is None
-    if is_of_persons and persons:
-        raise InputError("The project has no households, so name the persons' file alone.")
-    if population.are_tables:
-        return Source(table=str(households)), Source(table=str(persons)) if persons else None
-    for path in filter(None, (households, persons)):
-        if not path.exists():
-            raise InputError(f"{path} does not exist. If it is in the database, add --tables.")
-    if persons and persons.is_dir():
-        raise InputError(f"{persons} is a folder. Name the persons' file.")
-    if (folder := households).is_dir():
-        pairs = _file_names(specs)
-        names = [*pairs.values()] if is_of_persons else [*pairs, *_expanded_names(specs)]
-        if (found := _file_in(folder, names)) is None:
-            raise InputError(
-                f"{folder} has no CSV or Parquet file named any of {', '.join(names)}. Name the "
-                "households' file and the persons' file in place of the folder."
-            )
-        households = found
-        if not (persons or is_of_persons):
-            persons = _file_in(folder, [pairs[n] for n in pairs if _file_in(folder, [n]) == found])
-    return _file(households, population), _file(persons, population) if persons else None
-
-
-def _file_names(specs: Specs) -> dict[str, str]:
-    """The persons' file for each file of households. Those of an imported set-up come first."""
-    files = specs.populationsim
-    if not (files and files.households):
-        return _FILES
-    return {files.households.filename: files.persons.filename if files.persons else ""} | _FILES
-
-
-def _expanded_names(specs: Specs) -> list[str]:
-    prefixes = [specs.populationsim.prefix] if specs.populationsim else []
-    return [*{f"{prefix}expanded_household_ids": None for prefix in (*prefixes, "final_", "")}]
-
-
-def _is_expanded(source: Source, specs: Specs) -> bool:
-    return Path(source.label).stem.lower() in map(str.lower, _expanded_names(specs))
-
-
-def _file(path: Path, population: Population) -> Source:
-    keys = {"file": str(path), "encoding": population.encoding, "decimal": population.decimal}
-    try:
-        return Source.model_validate(keys)
-    except ValidationError as error:
-        [first, *_] = error.errors()
-        reason = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"--{first['loc'][0]}: {reason}.") from None
-
-
-def _file_in(folder: Path, stems: Iterable[str]) -> Path | None:
-    present = {path.name.lower(): path for path in folder.iterdir() if path.is_file()}
-    names = (stem.lower() + end for stem in stems if stem for end in (".csv", ".parquet", ""))
-    return next((present[name] for name in names if name in present), None)
 
 
 def _household_ids(
-    inputs: Inputs, population: Population, source: Source, headers: Names
+    specs: Specs,
+    files: PopulationFiles | None,
+    population: Population,
+    source: Source,
+    headers: Names,
 ) -> dict[str, Names]:
-    specs = inputs.specs
     of_marginals = [one.id for one in specs.marginals.values() if one.level == "zone"]
-    files = specs.populationsim
 
     def of_set_up(name: str | None) -> Names:
         """Only as it is spelled, since a set-up may have both HH_ID and hh_id."""
         return [name] if name and name in headers else ()
 
-    zone = population.zone or of_set_up(files and files.geographies[-1])
+    zone = population.zone or of_set_up(
+        specs.populationsim.geographies[-1] if specs.populationsim else None
+    )
     zone = zone or _first([specs.zones.id, *_ZONES, *of_marginals], headers)
     if not zone:
         raise _no_column("zone", "each household's zone", source, headers)
     sample_id, in_sample = population.sample_id, specs.sample_table[1].id
-    if not sample_id and _is_expanded(source, specs):
+    if not sample_id and is_expanded(source, specs):
         sample_id = _id_in_expanded(headers)
     usual = [*_HOUSEHOLD_IDS, ("id",)] if specs.households else _PERSON_IDS
-    own = population.id or of_set_up(files and files.household_id)
+    own = population.id or of_set_up(files.household_id if files else None)
     own = own or _first([*usual, in_sample], headers, but=[*sample_id, *zone])
     if files and files.sample_id not in own:
         sample_id = sample_id or of_set_up(files.sample_id)

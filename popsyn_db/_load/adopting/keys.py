@@ -112,10 +112,15 @@ def _match_sample(
     if expanded := files.expanded:
         ids = {kind: expanded.id(kind) for kind in expanded.ids}
         execute(conn, "adopting.read_expanded", file=table(expanded.loaded.table), **ids)
-        if others := scalar(conn, "adopting.not_in_expanded"):
+        others = scalar(conn, "adopting.not_in_expanded")
+        if others and expanded.loaded.rows == file.loaded.rows:
+            execute(conn, "adopting.expanded_by_rank")
+            others = scalar(conn, "adopting.not_in_expanded")
+        if others:
             message = (
                 f"{expanded.label} was not used, as it seems to be of another run: it lacks "
-                f"{counted(others, 'household')} of {file.label}, or has them in other zones."
+                f"{counted(others, 'household')} of {file.label}, or has them in other zones. "
+                "Its rows must be in the order of the households' ids."
             )
             findings.add("warning", ADOPTED, message)
         else:
@@ -124,9 +129,9 @@ def _match_sample(
     sizes = _counts_of(conn, written, "sample_id")
     if not file.ids["sample_id"]:
         return written, {}
-    rows = execute(conn, "adopting.sample_ids", sample=region.sample.table("households"))
+    records = _records_by_id(region, files.record_header)
     labels = file.label, region.files["households"]
-    matches = match_ids(sizes, [one for [one] in rows], labels, findings)
+    matches = {k: records[v] for k, v in match_ids(sizes, records, labels, findings).items()}
     if unknown := files.households.loaded.rows - sum(sizes[one] for one in matches):
         examples = [f"sample id {one!r}" for one in sizes if one not in matches]
         message = (
@@ -135,6 +140,15 @@ def _match_sample(
         )
         findings.add("warning", ADOPTED, message, len(examples) or 1, examples)
     return written, matches
+
+
+def _records_by_id(region: Region, header: str | None) -> dict[str, str]:
+    """Map the ids that a file may name to the sample's. With `header`, only the residents'."""
+    sample = region.sample
+    column = next((c for c in sample.columns["households"] if c.header == header), None)
+    values = {"id": sql.Identifier(column.name if column else "_id"), "of_all": header is None}
+    rows = execute(region.conn, "adopting.sample_ids", sample=sample.table("households"), **values)
+    return dict(rows.fetchall())
 
 
 def place_persons(

@@ -1,7 +1,7 @@
 """The steps of reading a population, in order, which end with its two stored tables."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from psycopg import sql
@@ -9,11 +9,13 @@ from psycopg.types.json import Jsonb
 
 from popsyn_db._common.findings import Findings
 from popsyn_db._common.fingerprint import fingerprint
-from popsyn_db._facts.adopted import HOUSEHOLDS_KEY, PERSONS_KEY, AdoptedTable, Unlinked
+from popsyn_db._facts.adopted import ADOPTED, HOUSEHOLDS_KEY, AdoptedTable, Unlinked
 from popsyn_db._facts.region import Region
+from popsyn_db._load.adopting import residents
 from popsyn_db._load.adopting.columns import Attributes, further
 from popsyn_db._load.adopting.files import File, Files
-from popsyn_db._load.adopting.keys import Numbering, place_households, place_persons
+from popsyn_db._load.adopting.keys import Numbering
+from popsyn_db._load.adopting.part import Part, read_part
 from popsyn_db._load.inputs import Inputs
 from popsyn_db._project.for_stages import Specs
 from popsyn_db._project.population import Population
@@ -35,14 +37,18 @@ class Stored:
 
     Attributes:
         lacking: For "households" and "persons", why each column cannot be counted, by its name.
+        lacking_of_residents: The same for the residents of group quarters.
         has_all_persons: False if they come from the sample, and some household has no record.
+        lacks_persons: Whether that is so of any household or resident.
         inputs: The entries for the version's list of inputs.
     """
 
     households: AdoptedTable
     persons: AdoptedTable
     lacking: dict[str, dict[str, str]]
+    lacking_of_residents: dict[str, dict[str, str]]
     has_all_persons: bool
+    lacks_persons: bool
     inputs: list[dict[str, Any]]
     unlinked: list[Unlinked]
 
@@ -50,50 +56,68 @@ class Stored:
 def load_population(
     inputs: Inputs, region: Region, files: Files, population: Population, findings: Findings
 ) -> Stored:
-    conn, specs = region.conn, inputs.specs
+    conn, specs, apart = region.conn, inputs.specs, None
     execute(conn, "sample.linking_settings")
-    numbering = place_households(region, files, population, findings)
-    households = Attributes(conn, "households", region.sample, files.households)
-    # Ids of the sample that lead nowhere are kept as any other column is.
-    used = ("id", "zone", "sample_id") if households.is_linked else ("id", "zone")
-    households.take(files.households, files.households.columns_but(*used))
-    records = specs.sample_table[1]
-    households.check_links([*records.id, *records.area], findings)
-    persons, of_persons = _persons(specs, region, files, population, findings)
-    persons.check_links([*records.id, *records.area], findings)
+    if files.residents:
+        apart = read_part(specs, region, files.residents, population, findings, are_residents=True)
+        apart.tables["households"].own.pop("group_quarters", None)
+        _flag(apart.tables["households"], apart.tables["households"].rows, sql.Literal(True))
+        residents.set_aside(*apart.tables.values())
+    main = read_part(specs, region, files, population, findings, are_residents=False)
+    households, persons = main.tables.values()
+    _flag(households, *_with_residents(specs, region, households))
 
-    persons.gather()
-    households.gather()
-    for header, text in specs.persons.columns.items() if specs.persons else ():
-        persons.derive(header, text)
-    has_all_persons = bool(persons.file or households.is_linked)
-    for header, text in specs.households.sums.items() if specs.households else ():
-        if has_all_persons:
-            households.derive(header, text, persons)
-    for header, text in records.columns.items():
-        households.derive(header, text)
+    has_residents = bool(specs.group_quarters) and (apart is None or _any_resident(households))
+    unlinked = main.unlinked(False, True) if has_residents else main.unlinked(False)
+    entries, of_residents = main.inputs(f"{ADOPTED}."), main.lacking
+    if apart:
+        unlinked += apart.unlinked(True)
+        entries += apart.inputs(f"{ADOPTED}.group_quarters.")
+        of_residents = {
+            of: (main.lacking[of] if has_residents else {}) | apart.lacking[of]
+            for of in main.tables
+        }
+        _add_residents(main, apart, findings)
 
-    rows, is_resident = _with_residents(specs, region, households)
-    heads = _store(households, numbering, files.households, rows=rows, is_resident=is_resident)
+    flag = residents.IS_RESIDENT
+    heads = _store(households, main.numberings["households"], files.households, is_resident=flag)
     file = files.persons or files.households
-    members = _store(persons, of_persons, file, rows=persons.rows, households=heads.table)
+    members = _store(persons, main.numberings["persons"], file, households=heads.table)
     execute(conn, "crew.usual_settings")
-    entries = [(HOUSEHOLDS_KEY, files.households, heads), (PERSONS_KEY, file, members)]
-    if files.expanded and households.linked:
-        entries.append(("adopted.sample_ids", files.expanded, heads))
+    sources = {"households": heads.source, "persons": members.source}
     listed = [
-        {"key": key, "file": one.label, "sha256": one.loaded.sha256, "source": stored.source}
-        for key, one, stored in entries
+        {"key": key, "file": one.label, "sha256": one.loaded.sha256, "source": sources[of]}
+        for key, one, of in entries
     ]
-    lacking = {one.of: one.lacking for one in (households, persons)}
-    kinds = (False, True) if specs.group_quarters else (False,)
-    unlinked = [
-        Unlinked(of=one.of, residents=kind, columns=one.unknown(residents=kind))
-        for one in (households, persons)
-        for kind in kinds
-        if not one.is_linked
-    ]
-    return Stored(heads, members, lacking, has_all_persons, listed, unlinked)
+    lacks_persons = not all(part.has_all_persons for part in (main, apart) if part)
+    return Stored(
+        heads,
+        members,
+        main.lacking,
+        of_residents,
+        main.has_all_persons,
+        lacks_persons,
+        listed,
+        unlinked,
+    )
+
+
+def _flag(households: Attributes, rows: sql.Composable, is_resident: sql.Composable) -> None:
+    households.rows = query("adopting.with_flag", rows=rows, is_resident=is_resident)
+
+
+def _any_resident(households: Attributes) -> bool:
+    parts = {"rows": households.rows, "test": residents.IS_RESIDENT}
+    return execute(households.conn, "adopting.any_row", **parts).fetchone() is not None
+
+
+def _add_residents(main: Part, apart: Part, findings: Findings) -> None:
+    offsets = {}
+    for of, one in main.tables.items():
+        main.numberings[of], offsets[of] = residents.numbered_after(
+            one, main.numberings[of], apart.tables[of], apart.numberings[of], findings
+        )
+        residents.stack(one, apart.tables[of], offsets, main.numberings["households"].greatest)
 
 
 def drop_files(conn: Connection, files: Files, kept: Iterable[int]) -> None:
@@ -101,27 +125,6 @@ def drop_files(conn: Connection, files: Files, kept: Iterable[int]) -> None:
     for one in {file.loaded.id for file in files.all} - {*kept}:
         if not scalar(conn, "adopting.is_used_source", id=one):
             execute(conn, "adopting.drop_source", id=one, table=table(f"source_{one}"))
-
-
-def _persons(
-    specs: Specs, region: Region, files: Files, population: Population, findings: Findings
-) -> tuple[Attributes, Numbering]:
-    """Place the persons: those of their file or, without one, those of the households' records."""
-    conn, sample, file = region.conn, region.sample, files.persons
-    if specs.households is None and files.households.ids["id"]:  # each is a household of one
-        own = files.households.ids
-        ids = {"person_household": own["id"], "person_id": own["id"], "zone": own["zone"]}
-        file = replace(files.households, ids=ids | {"sample_id": own["sample_id"]})
-    if file is None:
-        rows = sample.table("persons") if "persons" in sample.columns else query("views.no_persons")
-        execute(conn, "adopting.persons_of_sample", sample=rows)
-        return Attributes(conn, "persons", sample, None), Numbering(sql.NULL)
-    member = specs.persons.member if specs.persons else None
-    numbering = place_persons(region, file, files.households, member, population, findings)
-    persons = Attributes(conn, "persons", sample, file)
-    used = [kind for kind in file.ids if kind != "person_id" or numbering.has_own]
-    persons.take(file, file.columns_but(*used))
-    return persons, numbering
 
 
 def _with_residents(
@@ -161,6 +164,7 @@ def _store(
         conn,
         f"adopting.store_{of}",
         table=stored.table,
+        rows=attributes.rows,
         written=sql.Identifier("r", "Written") if stored.is_renumbered else sql.SQL("null::text"),
         columns=further(sql.Identifier("r", column.name) for column in own),
         **parts,
