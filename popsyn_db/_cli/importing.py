@@ -34,13 +34,23 @@ def import_(
         Path | None,
         typer.Option(metavar="PROJECT", help="For a repop set-up, the project that it builds on."),
     ] = None,
+    base_run: Annotated[
+        str | None,
+        typer.Option(metavar="RUN", help="The run that it changes. Default: that project's name."),
+    ] = None,
 ) -> None:
     """Write DIR/popsyn.toml from a PopulationSim, PopGen or synthpop set-up."""
     from popsyn_db._starting.importing.project import import_project
     from popsyn_db._starting.starter import write_project
 
     imported = import_project(
-        source, to, configs=config or (), data=data or (), group_quarters=group_quarters, base=base
+        source,
+        to,
+        configs=config or (),
+        data=data or (),
+        group_quarters=group_quarters,
+        base=base,
+        base_run=base_run,
     )
     path = write_project(to, imported.text())
     if report := imported.report():

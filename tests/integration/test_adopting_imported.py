@@ -1,11 +1,20 @@
 """Adopting the output of an imported set-up. Its sample is that of tests/populationsim.py."""
 
+from pathlib import Path
+
 import pytest
 
 import popsyn_db
+from popsyn_db import InputError
 from popsyn_db._starting.importing.project import import_project
 from tests.exports import export, read
-from tests.populationsim import write_residents, write_set_up
+from tests.populationsim import (
+    import_and_run,
+    our_files,
+    write_repop,
+    write_residents,
+    write_set_up,
+)
 
 # Copies of the records 11 and 12 in zone 1. The second record's persons are 30 and 31.
 HOMES = "HHID,PUMA,TRACT,TAZ,VEH,NP,REGION,INC,TEN,zone\n1,100,10,1,0,1,9,100.5,own,a\n"
@@ -70,3 +79,20 @@ def test_the_files_of_group_quarters_are_adopted_with_the_households(town, tmp_p
     popsyn_db.adopt(town.project, folder, name="again", group_quarters=apart, database_url=town.url)
     rows = "select household_id, sample_id, kind, np from {}.households order by 1"
     assert town.rows(rows.format("again")) == town.rows(rows.format("town_adopted"))
+
+
+def test_a_repop_set_up_builds_on_the_adopted_run(town, tmp_path, caplog):
+    # Without their records, the households have only the files' columns, and so no ages.
+    (town.folder / "out" / "final_expanded_household_ids.csv").unlink()
+    town.write(**{"out/people": "HHID,SPORDER\n1,1\n2,1\n2,2"})
+    adopt(town, without=["children", "seniors"])
+    set_up = write_repop(tmp_path / "infill", "append")
+    with pytest.raises(InputError, match="--base PROJECT --base-run town_adopted"):
+        import_project(set_up, town.folder, base=Path("town_adopted"))
+    import_and_run(town, set_up, town.project, base_run="town_adopted")
+    files = our_files(town)
+    assert read(files["homes.csv"], "HHID", "TAZ") == ["1 1", "2 1", "3 2", "4 2", "5 3"]
+    assert read(files["people.csv"], "age")[:4] == ["", "", "", "35"]
+    assert "No AGEP for 3 persons" in caplog.text
+    # The base's tract has children in unknown number, not none.
+    assert read(files["final_summary_TRACT.csv"], "num_hh_result", "children_result") == ["2 "]

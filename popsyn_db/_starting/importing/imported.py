@@ -87,6 +87,11 @@ class Imported:
         """Say what the user is to do with the project file."""
         if self.untranslated:
             return f"It cannot be run while it lists [untranslated] controls. {_HOW_TO_GO_ON}"
+        if step := self.tables.get(("repopulate",)):
+            return (
+                f"It changes the run {step['run']!r}; for another, such as an adopted one, edit "
+                "repopulate.run or import with --base-run. Try `popsyn check`, then `popsyn run`."
+            )
         return "Try `popsyn check` on it, then `popsyn run`."
 
     def _notes(self) -> Iterator[tuple[str, list[str]]]:

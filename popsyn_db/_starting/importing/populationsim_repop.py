@@ -42,9 +42,9 @@ def only_repopulates(setup: SetUp) -> bool:
     return repopulates(setup) and "setup_data_structures" not in names
 
 
-def from_repop(setup: SetUp, base: Path, to: Path) -> Imported:
-    """Import the set-up as a step on the run of the project `base`."""
-    step = _RepopStep(setup, base, to)
+def from_repop(setup: SetUp, base: Path, run: str | None, to: Path) -> Imported:
+    """Import the set-up as a step on `run` or, without one, on the run of the project `base`."""
+    step = _RepopStep(setup, base, run, to)
     step.add_sample()
     step.add_zones()
     step.add_controls()
@@ -55,7 +55,7 @@ def from_repop(setup: SetUp, base: Path, to: Path) -> Imported:
 
 
 class _RepopStep:
-    def __init__(self, setup: SetUp, base: Path, to: Path) -> None:
+    def __init__(self, setup: SetUp, base: Path, run: str | None, to: Path) -> None:
         self.setup, self.imported = setup, Imported("PopulationSim", setup.folder, to)
         self.base: Project = read_project(base)
         path, self.inherited = read_document(base)
@@ -68,11 +68,13 @@ class _RepopStep:
                 "input_table_list": _tables_read(setup),
             }
         )
-        top["name"] += "_repop" if top["name"] == self.base.name else ""
+        run = run or self.base.name
+        while top["name"] in (self.base.name, run.partition("@")[0]):
+            top["name"] += "_repop"
         top["extends"] = self.imported.path(path.absolute())
         if setup.settings.rng_base_seed:
             top["seed"] = setup.settings.rng_base_seed
-        self.imported.add("repopulate", mode=self.mode, run=self.base.name)
+        self.imported.add("repopulate", mode=self.mode, run=run)
         # A step replaces a zone's residents too, so it must draw them again.
         self.residents = {
             name: control.source

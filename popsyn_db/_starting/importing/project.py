@@ -28,11 +28,19 @@ def import_project(
     data: Sequence[Path] = (),
     group_quarters: Path | None = None,
     base: Path | None = None,
+    base_run: str | None = None,
 ) -> Imported:
     """Import the set-up in `source`, a folder or one of its files, for a project in `to`.
 
     The other arguments are for PopulationSim, and are those of `popsyn import`.
     """
+    if base_run is not None and base is None:
+        raise InputError("--base-run needs --base, the project with that run's sample and zones.")
+    if base and not base.exists():
+        raise InputError(
+            f"--base: {base} does not exist. Name the project's file or folder. If you mean a run, "
+            f"such as an adopted one, write --base PROJECT --base-run {base}."
+        )
     try:
         if not source.exists():
             raise InputError(f"{source} does not exist. Name a set-up's folder or settings file.")
@@ -47,7 +55,7 @@ def import_project(
             if group_quarters:
                 theirs = _located(group_quarters, home, "--group-quarters")
                 residents = _residents(theirs, setup, configs, data)
-            return _from_setup(setup, residents, base, to)
+            return _from_setup(setup, residents, base, base_run, to)
         if configs or data or group_quarters or base:
             raise InputError(
                 f"{source} holds no PopulationSim set-up, which --config, --data, --group-quarters "
@@ -66,7 +74,9 @@ def import_project(
     )
 
 
-def _from_setup(setup: SetUp, residents: SetUp | None, base: Path | None, to: Path) -> Imported:
+def _from_setup(
+    setup: SetUp, residents: SetUp | None, base: Path | None, base_run: str | None, to: Path
+) -> Imported:
     if base is None:
         if only_repopulates(setup):
             raise InputError(
@@ -80,7 +90,7 @@ def _from_setup(setup: SetUp, residents: SetUp | None, base: Path | None, to: Pa
         raise InputError(f"{setup.path} has no step repop_balancing, so leave out --base.")
     if residents:
         raise InputError("--group-quarters goes with the import of the base, not with --base.")
-    return from_repop(setup, base, to)
+    return from_repop(setup, base, base_run, to)
 
 
 def _residents(source: Path, main: SetUp, configs: Sequence[Path], data: Sequence[Path]) -> SetUp:
