@@ -37,6 +37,8 @@ from popsyn_db._store.status import Version
 
 logger = logging.getLogger("popsyn")
 
+_OF_PLACES = {"crosswalk", "controls", "summary", "meta_summary"}  # the others name sample records
+
 
 def files_for(conn: Connection, version: Version) -> "Files":
     """Find what the version's project asks for or, if nothing, that of a version it builds on."""
@@ -96,9 +98,13 @@ class Files:
             logger.info("Wrote the %s of group quarters apart, to %s.", count, " and ".join(names))
 
     def _warn_of_gaps(self, residents: bool) -> None:
-        scope = self._scope
-        used = {"households": {gaps.RECORD, gaps.PERSONS}, "persons": set()}
-        for of in scope.files_of(residents).asked:
+        scope, files = self._scope, self._scope.files_of(residents)
+        used: dict[str, set[str]] = {"households": {gaps.PERSONS}, "persons": set()}
+        lists_id = any(files.sample_id in (file.columns or ()) for file in files.asked.values())
+        kinds = {table.kind for table in map(self._files.table, self._files.tables) if table}
+        if lists_id or not files.grouped or kinds - _OF_PLACES:
+            used["households"].add(gaps.RECORD)
+        for of in files.asked:
             columns = listed_columns(scope, of, residents=residents).values()
             used[view_for(scope, of, residents=residents)] |= {column.name for column in columns}
         among = sql.SQL("group_quarters = {}").format(residents)

@@ -198,7 +198,8 @@ def _household_ids(
     own = population.id or of_set_up(files.household_id if files else None)
     own = own or _first([*usual, in_sample], headers, but=[*sample_id, *zone])
     if files and files.sample_id not in own:
-        sample_id = sample_id or of_set_up(files.sample_id)
+        # popsyn's own export has sample_id, and may have the set-up's name for another column.
+        sample_id = sample_id or _first([("sample_id",)], headers) or of_set_up(files.sample_id)
     sample_id = sample_id or _first([("sample_id",), in_sample, ("hh_id",)], headers, but=own)
     return {"id": own, "zone": zone, "sample_id": sample_id}
 

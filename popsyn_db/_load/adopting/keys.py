@@ -125,7 +125,8 @@ def _match_sample(
             findings.add("warning", ADOPTED, message)
         else:
             written, file = query("adopting.with_expanded"), expanded
-            findings.add("note", ADOPTED, f"Took the households' sample ids from {file.label}.")
+            whose = "residents" if files.record_header else "households"
+            findings.add("note", ADOPTED, f"Took the {whose}' sample ids from {file.label}.")
     sizes = _counts_of(conn, written, "sample_id")
     if not file.ids["sample_id"]:
         return written, {}
