@@ -149,7 +149,7 @@ def _has_same_inputs(earlier: Any, submission: _Submission) -> bool:
         """Drop the keys that are not set, such as those that a later release added."""
         if not isinstance(value, dict):
             return value
-        return {key: without_unset(inner) for key, inner in value.items() if inner}
+        return {key: kept for key, inner in value.items() if (kept := without_unset(inner))}
 
     hashes = [loaded.sha256 for loaded in submission.inputs.tables.values()]
     hashes += [submission.boundaries] if submission.boundaries else []
