@@ -11,6 +11,7 @@ order by zone
 -- A mean by zone
 select zone, round(avg({number})::numeric, 2) as mean, count(*) as households
 from {run}.households
+where not group_quarters
 group by zone
 order by zone
 
@@ -38,7 +39,7 @@ where level = 'zone'
 order by abs(result - given) desc, control, category
 
 -- name: copies
--- The sample households that are copied most
+-- The sample records that are copied most
 select sample_id, copies, round(expected::numeric, 1) as expected
 from {run}.reuse
 order by copies / nullif(expected, 0) desc nulls last, sample_id

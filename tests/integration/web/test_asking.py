@@ -12,6 +12,7 @@ from popsyn_db._report.worked_queries import worked_queries
 from popsyn_db._store import access
 from popsyn_db._store.reader_login import READER_VARIABLE, connect_as_reader
 from popsyn_db._store.status import finished_version
+from tests.region import SIZE, TABLES, TOTAL
 from tests.web import words
 
 
@@ -29,6 +30,20 @@ def test_every_worked_query_gives_rows(published):
     worked = worked_queries(published.conn, finished_version(published.conn, "town"))
     assert len(worked) == 7
     assert all(len(ask(published, text)) > 1 for text in worked.values())
+
+
+def test_the_worked_queries_count_no_resident_as_a_household(town):
+    town.write(
+        residents="area,age,income\nA,19,1000",
+        marginals="zone,total,size_1,size_2,size_4,gq\nz1,10,4,0,6,30",
+    )
+    town.configure(
+        TOTAL + SIZE + 'gq = { of = "group_quarters", total = "gq" }',
+        tables=TABLES + '[group_quarters]\nfile = "residents.csv"\narea = "area"',
+    ).run()
+    worked = worked_queries(town.conn, finished_version(town.conn, "town"))
+    assert town.rows(worked["Households and persons by zone"]) == [("z1", 10, 58)]
+    assert town.rows(worked["A mean by zone"]) == [("z1", 44_000, 10)]
 
 
 @pytest.mark.parametrize(
