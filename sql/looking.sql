@@ -12,10 +12,15 @@ where attrelid = to_regclass({view}) and attnum > 0 and not attisdropped
 order by attnum;
 
 -- name: quoted
-select quote_ident({name});
+select format('%I.%I', {schema}::text, {name}::text);
 
 -- name: first_zone
 select min(zone) from {view};
+
+-- name: filled_columns
+-- Those in which one household has a value. Others may be for residents of group quarters alone.
+select jsonb_object_keys(jsonb_strip_nulls(to_jsonb(h.*))) as name
+from (select * from {view} where not group_quarters limit 1) h;
 
 -- name: zone
 select * from {view} where zone = {zone};

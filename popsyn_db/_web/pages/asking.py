@@ -12,27 +12,28 @@ from starlette.responses import FileResponse, Response
 from popsyn_db._common.errors import InputError, PopsynError
 from popsyn_db._pipeline import asking
 from popsyn_db._report import by_zone
-from popsyn_db._report.worked_queries import worked_queries
+from popsyn_db._report.worked_queries import VIEWS, spelled, worked_queries
 from popsyn_db._report.zone_map import map_of
-from popsyn_db._store.status import Version, finished_version, statuses
+from popsyn_db._store.status import FINISHED, Version, statuses
 from popsyn_db._web import kept
 from popsyn_db._web.later import BRIEFLY, NotYet
+from popsyn_db._web.pages.looking import framed
 from popsyn_db._web.visit import Visit
 
 _SHOWN_ROWS, _SHOWN_LETTERS = 500, 300
-_VIEWS = ("households", "persons", "zones", "fit", "weights")
 
 
 def query(visit: Visit) -> Response:
-    published = [one for one in statuses(visit.conn) if one["state"] == "published"]
-    runs = [one["run"] for one in sorted(published, key=lambda s: s["submitted_at"], reverse=True)]
-    if not runs:
-        return visit.page("query.html", runs=[])
-    version = finished_version(visit.conn, visit["run"] if visit["run"] in runs else runs[0])
+    if not (run := visit["run"] or _newest(visit)):
+        return visit.page("nothing_to_query.html")
+    version, values = framed(visit, run)
     worked, text = worked_queries(visit.conn, version), visit["sql"]
-    values: dict[str, Any] = {"runs": runs, "version": version, "worked": worked}
-    values |= {"text": text or next(iter(worked.values())), "seconds": asking.SECONDS}
-    values["views"] = {view: by_zone.columns_of(visit.conn, version, view) for view in _VIEWS}
+    values |= {"worked": worked, "text": text or next(iter(worked.values()))}
+    values["seconds"] = asking.SECONDS
+    values["views"] = {
+        spelled(visit.conn, version, view): by_zone.columns_of(visit.conn, version, view)
+        for view in VIEWS
+    }
     try:
         if text.strip():
             values |= _mapped(visit, version, text) if visit["as"] == "map" else _table(visit, text)
@@ -41,6 +42,13 @@ def query(visit: Visit) -> Response:
     except PopsynError as error:
         return visit.page("query.html", 400, **values, refusal=str(error))
     return visit.page("query.html", **values)
+
+
+def _newest(visit: Visit) -> str | None:
+    """Name the newest published version or, without any, the newest that is finished."""
+    finished = [one for one in statuses(visit.conn) if one["state"] in FINISHED]
+    finished.sort(key=lambda one: (one["state"] == "published", one["submitted_at"]))
+    return next((f"{one['run']}@{one['version']}" for one in reversed(finished)), None)
 
 
 def _table(visit: Visit, text: str) -> dict[str, Any]:
@@ -62,12 +70,10 @@ def _mapped(visit: Visit, version: Version, text: str) -> dict[str, Any]:
             return by_zone.layer_of_answer(rows)
 
     if not (outlines := kept.shapes(visit.site, version, patience=0.2)):
-        raise InputError(f"{version.run} has no map. Give its project `zones.boundaries`.")
+        raise InputError(f"{version} has no map. Give its project `zones.boundaries`.")
     layer = visit.site.later.get(("mapped", text), "Running the query", read, keep=BRIEFLY)
     if not layer.values.index.isin(outlines.ids).any():
-        raise InputError(
-            f"The query's first column has no zone of {version.run}, so it has no map."
-        )
+        raise InputError(f"The query's first column has no zone of {version}, so it has no map.")
     return {"map": map_of(outlines, layer)}
 
 

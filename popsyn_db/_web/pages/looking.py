@@ -22,9 +22,9 @@ from popsyn_db._web.visit import Visit, go_to
 _RANKED = 8
 
 
-def _framed(visit: Visit) -> tuple[Version, dict[str, Any]]:
+def framed(visit: Visit, run: str) -> tuple[Version, dict[str, Any]]:
     """Find the version, and what the heading and the tabs of its pages need."""
-    version = finished_version(visit.conn, visit["run"])
+    version = finished_version(visit.conn, run)
     finished = [s for s in statuses(visit.conn) if s["state"] in FINISHED]
     [status] = (one for one in finished if one["version_id"] == version.id)
     others = [f"{s['run']}@{s['version']}" for s in reversed(finished) if s is not status]
@@ -33,7 +33,7 @@ def _framed(visit: Visit) -> tuple[Version, dict[str, Any]]:
 
 
 def report(visit: Visit) -> Response:
-    version, values = _framed(visit)
+    version, values = framed(visit, visit["run"])
     before = finished_version(visit.conn, visit["before"]) if visit["before"] else None
     with suppress(NotYet):
         kept.shapes(visit.site, version, patience=0)  # begun now, beside the reading of the cells
@@ -45,7 +45,7 @@ def report(visit: Visit) -> Response:
 
 
 def zone_map(visit: Visit) -> Response:
-    version, values = _framed(visit)
+    version, values = framed(visit, visit["run"])
     [row] = execute(visit.conn, "runs.version", version=version.id)
     records = [of for of in by_zone.RECORDS if row.project.get(of) and row.is_drawn]
     values |= {"records": records, "signs": by_zone.SIGNS, "layer": None, "refusal": ""}
@@ -79,7 +79,7 @@ def zone_map(visit: Visit) -> Response:
 
 
 def zone(visit: Visit) -> Response:
-    version, values = _framed(visit)
+    version, values = framed(visit, visit["run"])
     id, start = visit["zone"].strip(), visit.whole_number("start") or 0
     values |= {"zone": id, "start": start, "rows": PAGE_ROWS, "detail": None, "refusal": ""}
     try:
@@ -96,7 +96,7 @@ def zone(visit: Visit) -> Response:
 
 
 def export(visit: Visit) -> Response:
-    version, values = _framed(visit)
+    version, values = framed(visit, visit["run"])
     earlier = [
         task
         for task in visit.site.tasks.newest_first()
@@ -106,7 +106,8 @@ def export(visit: Visit) -> Response:
 
 
 def start_export(visit: Visit) -> Response:
-    (version, values), site, format = _framed(visit), visit.site, visit["format"]
+    version, values = framed(visit, visit["run"])
+    site, format = visit.site, visit["format"]
     name = f"{plain_name(version.run, 'run')}_v{version.number}_{plain_name(format, 'export')}"
     orders = {
         "version": str(version),

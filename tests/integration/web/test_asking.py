@@ -1,5 +1,7 @@
 """Users' SQL: what it may do, and for how long."""
 
+import html
+import re
 import time
 
 import psycopg
@@ -8,6 +10,8 @@ from psycopg.conninfo import make_conninfo
 
 from popsyn_db._common.errors import DatabaseError, InputError
 from popsyn_db._pipeline import asking
+from popsyn_db._pipeline.submit import submit
+from popsyn_db._project.read import read_project
 from popsyn_db._report.worked_queries import worked_queries
 from popsyn_db._store import access
 from popsyn_db._store.reader_login import READER_VARIABLE, connect_as_reader
@@ -136,3 +140,22 @@ def test_the_page_shows_text_as_text_and_the_file_has_no_formula(user):
     assert "The first 500 rows" in words(user.page("query", sql="select generate_series(1, 501)"))
     failing = "select 1 / (900 - n) from generate_series(1, 900) n"
     assert user.get("query.csv", params={"sql": failing}).status_code == 400
+
+
+def test_every_tab_stays_with_a_version_that_is_not_published(user, published):
+    published.run(name="twice")
+    (published.folder / "more.csv").write_text("zone,total,size_1,size_2,size_4\nz1,7,7,0,0")
+    (path := published.folder / "twice.toml").write_text(
+        'extends = "popsyn.toml"\nname = "twice"\nmarginals.census.file = "more.csv"\n'
+        'zones.where = "zone = \'z1\'"'
+    )
+    published.version = submit(published.conn, read_project(path))
+    published.work()
+    for address in ("map", "zone", "export", "query"):
+        page = user.page(address, run="twice@1", zone="z1")
+        assert "twice version 1 finished" in words(page)
+        assert set(re.findall(r'[?;]run=([^&"]*)', page.text)) == {"twice%401"}
+    example = html.unescape(re.search(r"<textarea[^>]*>(.*?)<", page.text, re.DOTALL)[1])
+    assert "z1 10 28" in words(user.page("query", run="twice@1", sql=example))
+    assert "which is not this one" in words(page)
+    assert "twice version 2 published" in words(user.page("query"))
