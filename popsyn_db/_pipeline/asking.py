@@ -1,5 +1,6 @@
 """Answering a user's query with a reader's rights, within a time limit that it cannot lift."""
 
+import re
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -17,12 +18,17 @@ from popsyn_db._store.reader_login import connect_as_reader
 
 SECONDS = 30
 _BATCH_ROWS = 501
+_FIRST_WORD = re.compile(r"(?:[\s(]|--[^\n]*|/\*.*?\*/)*+(\w+)", re.DOTALL)
+_OPENINGS = ("select", "with", "values", "table")
 
 Row = list[str | None]
 
 
-def answer(url: str, text: str) -> Generator[Row, None, None]:
-    """Yield the header, and then each row in PostgreSQL's own spelling. `url` is the owner's."""
+def answer(url: str, text: str, example: str = "RUN.households") -> Generator[Row, None, None]:
+    """Yield the header, and then each row in PostgreSQL's own spelling.
+
+    `url` is the owner's. `example` is a version's view, to show a user who has misnamed one.
+    """
     if "\0" in text:
         raise InputError("The query holds a NUL character. Remove it.")
     with connect(url) as conn:
@@ -42,10 +48,22 @@ def answer(url: str, text: str) -> Generator[Row, None, None]:
         except psycopg.Error as error:
             if error.sqlstate is None:
                 raise
-            hint = error.diag.message_hint or ""
-            if isinstance(error, psycopg.errors.SyntaxError):
-                hint += " The app takes one query that only reads, such as a select."
-            raise InputError(f"The query failed: {error.diag.message_primary}. {hint}") from None
+            raise InputError(f"The query failed: {_explained(error, text, example)}") from None
+
+
+def _explained(error: psycopg.Error, text: str, example: str) -> str:
+    """Word the server's refusal. To a cursor, a statement that is no query is bad syntax."""
+    hint = error.diag.message_hint or ""
+    if isinstance(error, psycopg.errors.SyntaxError):
+        if (first := _FIRST_WORD.match(text)) and first[1].lower() not in _OPENINGS:
+            return (
+                f"`{first[1]}` is not allowed here. The app only reads, so begin with `select` "
+                "or `with`."
+            )
+        hint += " The app takes one query that only reads, such as a select."
+    if isinstance(error, psycopg.errors.UndefinedTable):
+        hint += f" A view's name begins with its run's, as in `{example}`."
+    return f"{error.diag.message_primary}. {hint.strip()}"
 
 
 def write_answer(url: str, text: str, file: Path) -> None:

@@ -21,6 +21,7 @@ from popsyn_db._web.pages.looking import framed
 from popsyn_db._web.visit import Visit
 
 _SHOWN_ROWS, _SHOWN_LETTERS = 500, 300
+_RUNNING = "Running the query"
 
 
 def query(visit: Visit) -> Response:
@@ -36,7 +37,7 @@ def query(visit: Visit) -> Response:
     }
     try:
         if text.strip():
-            values |= _mapped(visit, version, text) if visit["as"] == "map" else _table(visit, text)
+            values |= (_mapped if visit["as"] == "map" else _table)(visit, version, text)
     except NotYet as waiting:
         return visit.page("query.html", 202, **values, doing=waiting.doing)
     except PopsynError as error:
@@ -51,12 +52,14 @@ def _newest(visit: Visit) -> str | None:
     return next((f"{one['run']}@{one['version']}" for one in reversed(finished)), None)
 
 
-def _table(visit: Visit, text: str) -> dict[str, Any]:
+def _table(visit: Visit, version: Version, text: str) -> dict[str, Any]:
+    example = spelled(visit.conn, version, "households")
+
     def read() -> list[asking.Row]:
-        with closing(asking.answer(visit.site.url, text)) as rows:
+        with closing(asking.answer(visit.site.url, text, example)) as rows:
             return [[*map(_cut, row)] for row in islice(rows, _SHOWN_ROWS + 2)]
 
-    header, *rows = visit.site.later.get(("query", text), "Running the query", read, keep=BRIEFLY)
+    header, *rows = visit.site.later.get(("query", version, text), _RUNNING, read, keep=BRIEFLY)
     return {"header": header, "rows": rows[:_SHOWN_ROWS], "has_more": len(rows) > _SHOWN_ROWS}
 
 
@@ -65,13 +68,15 @@ def _cut(cell: str | None) -> str | None:
 
 
 def _mapped(visit: Visit, version: Version, text: str) -> dict[str, Any]:
+    example = spelled(visit.conn, version, "households")
+
     def read() -> by_zone.Layer:
-        with closing(asking.answer(visit.site.url, text)) as rows:
+        with closing(asking.answer(visit.site.url, text, example)) as rows:
             return by_zone.layer_of_answer(rows)
 
     if not (outlines := kept.shapes(visit.site, version, patience=0.2)):
         raise InputError(f"{version} has no map. Give its project `zones.boundaries`.")
-    layer = visit.site.later.get(("mapped", text), "Running the query", read, keep=BRIEFLY)
+    layer = visit.site.later.get(("mapped", version, text), _RUNNING, read, keep=BRIEFLY)
     if not layer.values.index.isin(outlines.ids).any():
         raise InputError(f"The query's first column has no zone of {version}, so it has no map.")
     return {"map": map_of(outlines, layer)}

@@ -88,6 +88,18 @@ def test_only_one_reading_query_is_taken(published, text):
 
 
 @pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("select * from households", "begins with its run's, as in town.households_v1"),
+        ("-- select\n/* all */ DELETE from town.households", "DELETE is not allowed here"),
+        ("(select 1 frm town.zones)", "syntax error"),
+    ],
+)
+def test_a_refused_query_gets_its_mend(user, text, said):
+    assert said in words(user.page("query", run="town", sql=text))
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "select pg_sleep(20)",
