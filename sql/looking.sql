@@ -36,5 +36,18 @@ select * from own order by household_id offset {start} limit {rows};
 -- name: by_zone
 select zone, ({value})::float8 as value from {view} group by zone;
 
+-- name: values
+-- The commonest values of a column, how many it has, and whether any record passes the test.
+select value::text, count(*) over () as values, bool_or(passes) over () as is_met,
+    min({number}) over () as least, max({number}) over () as most
+from (
+    select {column} as value, count(*) as records, bool_or({test}) as passes
+    from {view}
+    where {among} and {column} is not null
+    group by 1
+) v
+order by records desc, v.value
+limit {most};
+
 -- name: sizes
 select zone, households, persons from {view};

@@ -1,6 +1,7 @@
 """A count, a share or a mean of a version's population in each zone, as a layer of the map."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from psycopg import sql
 
 from popsyn_db._common.errors import InputError
+from popsyn_db._common.wording import figure
 from popsyn_db._report.zone_map import Layer
 from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import Version
@@ -17,6 +19,7 @@ KINDS = ("count", "share", "mean")
 RECORDS = ("households", "persons")
 SIGNS = {"=": "=", "≠": "<>", "<": "<", "≤": "<=", ">": ">", "≥": ">="}
 _IDS = ("household_id", "person_id", "zone", "sample_id")
+_LISTED_VALUES = 12
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,47 @@ def measured(conn: Connection, version: Version, measure: Measure) -> Layer:
     return Layer("Population", str(measure), "By zone.", form, values, decimals=decimals)
 
 
+def why_empty(conn: Connection, version: Version, measure: Measure, layer: Layer) -> str:
+    """If the layer is empty because no record meets a condition, say what its column holds."""
+    if layer.values.fillna(0).any():
+        return ""
+    columns = attributes(conn, version, measure.of)
+    for column, sign, text in measure.conditions:
+        is_number = columns[column].is_number
+        rows = execute(
+            conn,
+            "looking.values",
+            view=version.view(measure.of),
+            column=sql.Identifier(column),
+            number=sql.SQL("value::float8" if is_number else "null::float8"),
+            test=_test(columns, measure.of, column, sign, text),
+            among=_among(measure),
+            most=_LISTED_VALUES,
+        ).fetchall()
+        unmet = f"No {measure.of} have {column} {sign} {text}."
+        if not rows:
+            return f"{unmet} The column is empty."
+        if rows[0].is_met:
+            continue
+        if is_number:
+            return f"{unmet} Its values go from {figure(rows[0].least)} to {figure(rows[0].most)}."
+        rest = rows[0].values - len(rows)
+        listed = ", ".join(f"`{value}`" for value in sorted(row.value for row in rows))
+        return f"{unmet} Its values are {listed}{f' and {rest:,} rarer ones' if rest else ''}."
+    if measure.kind != "mean" and len(measure.conditions) > 1:
+        return f"Some {measure.of} meet each condition, but none meet both."
+    return ""
+
+
+def _among(measure: Measure) -> sql.SQL:
+    """The view of households has residents of group quarters too. They count only if asked for."""
+    is_asked = any(column == "group_quarters" for column, _, _ in measure.conditions)
+    return sql.SQL("true" if is_asked or measure.of == "persons" else "not group_quarters")
+
+
 def _aggregate(columns: dict[str, Any], measure: Measure) -> sql.Composed:
     tests = [_test(columns, measure.of, *condition) for condition in measure.conditions]
-    # The view of households has the residents of group quarters too. They count only if asked for.
-    is_asked = any(column == "group_quarters" for column, _, _ in measure.conditions)
-    among = sql.SQL("true" if is_asked or measure.of == "persons" else "not group_quarters")
+    among = _among(measure)
     kept = sql.SQL("filter (where {})").format(sql.SQL(" and ").join([among, *tests]))
     if measure.kind == "count":
         return sql.SQL("count(*) {}").format(kept)
@@ -77,6 +116,8 @@ def _test(columns: dict[str, Any], of: str, column: str, sign: str, text: str) -
     if column not in columns or sign not in SIGNS:
         raise InputError(f"The {of} have no column {column!r} to test with {sign!r}.")
     test, name = sql.SQL(SIGNS[sign]), sql.Identifier(column)
+    if quoted := re.fullmatch(r"""(['"])(.*)\1""", text):  # as in a project file or in SQL
+        text = quoted[2].replace(2 * quoted[1], quoted[1])
     if not columns[column].is_number:
         return sql.SQL("{}::text {} {}").format(name, test, text)
     if (number := _number(text)) is None:

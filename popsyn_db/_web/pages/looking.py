@@ -9,9 +9,9 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._export.export import formats
 from popsyn_db._report import by_zone
 from popsyn_db._report.zone_detail import PAGE_ROWS, zone_detail
-from popsyn_db._report.zone_map import map_of
+from popsyn_db._report.zone_map import Layer, map_of
 from popsyn_db._starting.importing.imported import plain_name
-from popsyn_db._store.queries import execute
+from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import FINISHED, Version, finished_version, statuses
 from popsyn_db._web import kept
 from popsyn_db._web.jobs import REPORT
@@ -60,14 +60,16 @@ def zone_map(visit: Visit) -> Response:
     )
     columns = {of: by_zone.attributes(visit.conn, version, of) for of in records}
     values |= {"measure": measure, "columns": columns}
+
+    def read(conn: Connection) -> tuple[Layer, str]:
+        layer = by_zone.measured(conn, version, measure)
+        return layer, by_zone.why_empty(conn, version, measure, layer)
+
     try:
         with suppress(NotYet):
             kept.shapes(visit.site, version, patience=0)
-        layer = visit.read_later(
-            ("layer", version, measure),
-            "Counting the population",
-            lambda conn: by_zone.measured(conn, version, measure),
-            patience=0.5,
+        layer, values["why_empty"] = visit.read_later(
+            ("layer", version, measure), "Counting the population", read, patience=0.5
         )
         outlines = kept.shapes(visit.site, version, patience=0.2)
     except NotYet as waiting:

@@ -24,6 +24,7 @@ from tests.web import User, field, served, words
         (("count", "persons", "", (("age", "≥", "65"),)), [4, 0]),
         (("count", "persons", "", (("age", ">", "6"), ("age", "<", "34"))), [12, 10]),
         (("share", "households", "", (("tenure", "=", "renter"),)), [0.6, 1]),
+        (("count", "households", "", (("tenure", "=", "'owner'"),)), [4, 0]),
         (("mean", "households", "income", ()), [44_000, 60_000]),
         (("count", "households", "", (("tenure", "=", "' or true --"),)), [0, 0]),
     ],
@@ -31,6 +32,20 @@ from tests.web import User, field, served, words
 def test_a_measure_by_zone(published, measure, expected):
     layer = measured(published.conn, finished_version(published.conn, "town"), Measure(*measure))
     assert list(layer.values[["z1", ZONE]]) == expected
+
+
+@pytest.mark.parametrize(
+    ("conditions", "said"),
+    [
+        (["tenure = Owner"], "No households have tenure = Owner. Its values are owner , renter ."),
+        (["tenure = owner", "np > 4"], "No households have np > 4. Its values go from 1 to 4."),
+        (["tenure = owner", "np = 4"], "Some households meet each condition, but none meet both."),
+        (["borrowed = yes"], "Its values are false ."),
+    ],
+)
+def test_a_map_of_nobody_says_why(user, conditions, said):
+    where, sign, value = zip(*map(str.split, conditions), strict=True)
+    assert said in words(user.page("map", run="town", where=where, sign=sign, value=value))
 
 
 def test_a_zone_has_its_targets_and_households(user):
