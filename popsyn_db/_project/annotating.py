@@ -11,6 +11,8 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.findings import Finding
 from popsyn_db._project.messages import Key, dotted
 
+_COLUMN_KEYS = ("id", "household", "weight", "area")  # which findings on a file call by these words
+
 
 @dataclass
 class Passage:
@@ -85,12 +87,29 @@ def _line_of(finding: Finding, keys: list[tuple[int, Key, Any]]) -> int:
         return int(syntax[1])
     text, mentions = str(finding), []
     for number, key, value in keys:
-        names = [dotted(key)] if len(key) > 1 or text.startswith(dotted(key)) else []
+        spellings = [dotted(key), ".".join(map(str, key))]  # messages may leave a key's quotes out
+        names = spellings if len(key) > 1 or text.startswith(dotted(key)) else []
         if len(key) == 2 and key[0] in ("controls", "validation"):
             names += [repr(key[1]), f"“{key[1]}”", f"  - {key[1]}"]  # or an example's first word
         if key[-1] in ("file", "margins", "extends", "method"):
             names += [v for v in (value if isinstance(value, list) else [value]) if type(v) is str]
         for name in filter(None, names):
             if name in text and (at := re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", text)):
-                mentions.append((at.start(), -len(name), number))
-    return min(mentions)[2] if mentions else 0
+                mentions.append((at.start(), -len(name), number, key))
+    if not mentions:
+        return 0
+    start, length, number, key = min(mentions)
+    if key[-1] == "file":
+        return _line_of_column(text[start - length :], key[:-1], keys) or number
+    return number
+
+
+def _line_of_column(said: str, table: Key, keys: list[tuple[int, Key, Any]]) -> int:
+    """Find the table's key that is spoken of, as `id` in "ids are repeated". 0 for none.
+
+    `said` follows the name of the table's file. Only its first sentence states the fault.
+    """
+    fault = re.split(r"\.\s|\n", re.sub(r"(?<!\w)'[^']*'", "", said))[0]
+    lines = {key[-1]: number for number, key, _ in keys if key[:-1] == table}
+    words = ("id" if word == "ids" else word for word in re.findall(r"\w+", fault))
+    return next((lines[word] for word in words if word in _COLUMN_KEYS and word in lines), 0)

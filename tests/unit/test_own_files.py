@@ -269,7 +269,7 @@ def test_a_control_that_cells_cannot_stand_for_is_left_alone(text):
     [
         ("households.weight: h.csv has no column 'w'.", 4),
         ("households.area: is missing.", 2),
-        ("12 rows of h.csv have no weight.", 3),
+        ("12 rows of h.csv have no weight.", 4),
         ('controls.size.categories."2+": no such column.', 9),
         ("controls.size_2: nothing matches.", 10),
         ("The control 'size' adds up to less.", 6),
