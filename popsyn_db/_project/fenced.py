@@ -34,6 +34,11 @@ def read_fenced(path: Path, root: Path) -> Project:
     return project
 
 
+def input_files(project: Project) -> list[str]:
+    """Name each file that the project loads, as the project spells it."""
+    return [name for key, name in _inputs(project, ()) if key[-1] == "file"]
+
+
 def _inputs(value: Any, key: Key) -> Iterator[tuple[Key, str]]:
     """Find each `file` and `table` at any depth, so that a new kind of input is fenced too."""
     if isinstance(value, BaseModel):

@@ -35,7 +35,7 @@ class Task:
     kind: str  # a job of `jobs.py`
     title: str
     orders: dict[str, Any]  # the job's arguments
-    about: dict[str, str]  # for the pages: the `project`, its `text`'s fingerprint, the `run`
+    about: dict[str, Any]  # for the pages: the `project`, its files' `stamps`, the `run`
     id: str = field(default_factory=lambda: secrets.token_hex(6))
     began: float = field(default_factory=time.time)
     state: str = "working"  # or done, failed, cancelled or interrupted
@@ -73,7 +73,7 @@ class Tasks:
             raise InputError(f"That task is not among the last {_MOST_KEPT}, which are kept.")
         return copy(self._tasks[id])
 
-    def start(self, kind: str, title: str, orders: dict[str, Any], **about: str) -> Task:
+    def start(self, kind: str, title: str, orders: dict[str, Any], **about: Any) -> Task:
         """Start a job, unless the very same is under way, as after a double click."""
         task = Task(kind, title, orders, about)
         with self._lock:

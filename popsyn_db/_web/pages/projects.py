@@ -1,5 +1,6 @@
 """A project file: editing it, checking it, and running it."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ from popsyn_db._common.findings import SEVERITIES, Finding
 from popsyn_db._common.fingerprint import fingerprint
 from popsyn_db._project.annotating import annotated, mistakes_in
 from popsyn_db._project.fenced import read_fenced
+from popsyn_db._project.project import Project
 from popsyn_db._project.text import replace_text, text_of
 from popsyn_db._web.site import Site
+from popsyn_db._web.stamps import first_changed, stamps_of
 from popsyn_db._web.tasks import Task
 from popsyn_db._web.visit import Visit, go_to
 
@@ -51,34 +54,33 @@ def save(visit: Visit) -> Response:
 def start_on_project(site: Site, kind: str, name: str) -> Response:
     path = project_file(site, name)
     try:
-        run = read_fenced(path, site.root).name
+        project = read_fenced(path, site.root)
     except InputError:
         return go_to("check", project=name)
-    about = {"project": name, "text": fingerprint(text_of(path, site.root))}
-    about |= {"run": run} if kind == "run" else {}
-    task = site.tasks.start(kind, f"{kind.title()} {run}", {"project": name}, **about)
+    about = {"project": name, "stamps": stamps_of(project, text_of(path, site.root))}
+    about |= {"run": project.name} if kind == "run" else {}
+    task = site.tasks.start(kind, f"{kind.title()} {project.name}", {"project": name}, **about)
     return go_to("task", id=task.id)
 
 
 def findings(visit: Visit) -> Response:
     site, path = visit.site, project_file(visit.site, visit["project"])
-    text, (found, task) = text_of(path, site.root), _latest_findings(site, path)
-    general, passages = annotated(text, found)
+    text, latest = text_of(path, site.root), _latest(site, path)
+    general, passages = annotated(text, latest.findings)
     return visit.page(
         "check.html",
         **frame(site, path),
-        task=task,
-        is_stale=task is not None and task.about["text"] != fingerprint(text),
-        counts={s: sum(finding.severity == s for finding in found) for s in SEVERITIES},
+        task=latest.task,
+        changed=latest.changed,
+        counts={s: sum(one.severity == s for one in latest.findings) for s in SEVERITIES},
         general=general,
         passages=passages,
     )
 
 
 def _editor(visit: Visit, path: Path, text: str, refusal: str = "") -> Response:
-    found, task = _latest_findings(visit.site, path)
-    is_stale = refusal or (task and task.about["text"] != fingerprint(text))
-    general, passages = annotated(text, [] if is_stale else found)
+    latest = _latest(visit.site, path)
+    general, passages = annotated(text, [] if refusal or latest.changed else latest.findings)
     return visit.page(
         "project.html",
         409 if refusal else 200,
@@ -90,13 +92,23 @@ def _editor(visit: Visit, path: Path, text: str, refusal: str = "") -> Response:
     )
 
 
-def _latest_findings(site: Site, path: Path) -> tuple[list[Finding], Task | None]:
+@dataclass(frozen=True)
+class _Latest:
+    findings: list[Finding]
+    project: Project | None = None  # if the file can be read
+    task: Task | None = None  # the check
+    changed: str | None = None  # a file that has changed since
+
+
+def _latest(site: Site, path: Path) -> _Latest:
     """Give the errors that the file shows by itself, or else the last check with its findings."""
     try:
-        read_fenced(path, site.root)
+        project = read_fenced(path, site.root)
     except InputError as error:
-        return mistakes_in(error, path), None
+        return _Latest(mistakes_in(error, path))
     for task in site.tasks.newest_first():
         if task.about.get("project") == site.name_of(path) and "findings" in task.result:
-            return task.findings, task
-    return [], None
+            now = stamps_of(project, text_of(path, site.root))
+            changed = first_changed(task.about.get("stamps", {}), now)
+            return _Latest(task.findings, project, task, changed)
+    return _Latest([], project)
