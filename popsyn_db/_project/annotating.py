@@ -55,6 +55,11 @@ def annotated(text: str, findings: Iterable[Finding]) -> tuple[list[Finding], li
     return general, passages
 
 
+def line_of_key(text: str, key: Key) -> int:
+    """Find the line that sets a key. 0 for none."""
+    return next((number for number, found, _ in _keys(text.split("\n")) if found == key), 0)
+
+
 def _keys(lines: list[str]) -> Iterator[tuple[int, Key, Any]]:
     """Yield each line's number with each key that it sets, and the key's value.
 

@@ -10,10 +10,11 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.fence import under
 from popsyn_db._common.findings import SEVERITIES, Finding
 from popsyn_db._common.fingerprint import fingerprint
-from popsyn_db._project.annotating import annotated, mistakes_in
+from popsyn_db._project.annotating import annotated, line_of_key, mistakes_in
 from popsyn_db._project.fenced import read_fenced
 from popsyn_db._project.project import Project
 from popsyn_db._project.text import replace_text, text_of
+from popsyn_db._web.namesake import namesake_of
 from popsyn_db._web.site import Site
 from popsyn_db._web.stamps import first_changed, stamps_of
 from popsyn_db._web.tasks import Task
@@ -47,18 +48,22 @@ def save(visit: Visit) -> Response:
     except InputError as error:
         return _editor(visit, path, visit["text"], str(error))
     if visit["then"] in ("check", "run"):
-        return start_on_project(site, visit["then"], site.name_of(path))
+        return start_on_project(site, visit["then"], site.name_of(path), visit["replaces"])
     return go_to("project", project=site.name_of(path), saved="yes")
 
 
-def start_on_project(site: Site, kind: str, name: str) -> Response:
+def start_on_project(site: Site, kind: str, name: str, replaces: str = "") -> Response:
+    """Start a check or a run. A namesake is replaced only if the user has named its version."""
     path = project_file(site, name)
     try:
         project = read_fenced(path, site.root)
     except InputError:
         return go_to("check", project=name)
     about = {"project": name, "stamps": stamps_of(project, text_of(path, site.root))}
-    about |= {"run": project.name} if kind == "run" else {}
+    if kind == "run":
+        if (namesake := namesake_of(site, path, project)) and namesake.version != replaces:
+            return go_to("check", project=name)
+        about |= {"run": project.name, "replaces": replaces}
     task = site.tasks.start(kind, f"{kind.title()} {project.name}", {"project": name}, **about)
     return go_to("task", id=task.id)
 
@@ -72,6 +77,8 @@ def findings(visit: Visit) -> Response:
         **frame(site, path),
         task=latest.task,
         changed=latest.changed,
+        namesake=latest.project and namesake_of(site, path, latest.project),
+        name_line=line_of_key(text, ("name",)),
         counts={s: sum(one.severity == s for one in latest.findings) for s in SEVERITIES},
         general=general,
         passages=passages,

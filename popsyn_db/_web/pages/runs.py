@@ -49,9 +49,7 @@ def _projects(site: Site) -> list[str]:
 
 def run(visit: Visit) -> Response:
     versions = _versions(visit, visit["name"])
-    own = [
-        task for task in visit.site.tasks.newest_first() if task.about.get("run") == visit["name"]
-    ]
+    own = _tasks_of(visit.site, visit["name"])
     return visit.page(
         "run.html",
         versions=versions[::-1],
@@ -59,6 +57,10 @@ def run(visit: Visit) -> Response:
         task=next((task for task in own if task.state == "working"), None),
         project=next((task.about["project"] for task in own if "project" in task.about), None),
     )
+
+
+def _tasks_of(site: Site, run: str) -> list[Task]:
+    return [task for task in site.tasks.newest_first() if task.about.get("run") == run]
 
 
 def _versions(visit: Visit, name: str | None) -> list[dict[str, Any]]:
@@ -111,10 +113,15 @@ def retry(visit: Visit) -> Response:
     tasks = visit.site.tasks
     if not visit["task"]:
         name = visit["run"]
-        return go_to("task", id=tasks.start("resume", f"Finish {name}", {"run": name}, run=name).id)
+        about = {"run": name}
+        for last in _tasks_of(visit.site, name)[:1]:
+            if last.state != "done":  # it is this task's work that goes on
+                about = last.about
+        return go_to("task", id=tasks.start("resume", f"Finish {name}", {"run": name}, **about).id)
     old = tasks.get(visit["task"])
     if old.kind in ("check", "run"):
-        return start_on_project(visit.site, old.kind, old.about["project"])
+        replaces = old.about.get("replaces", "")
+        return start_on_project(visit.site, old.kind, old.about["project"], replaces)
     orders = old.orders | ({"mapping": visit["mapping"]} if visit["mapping"] else {})
     return go_to("task", id=tasks.start(old.kind, old.title, orders, **old.about).id)
 

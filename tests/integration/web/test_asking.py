@@ -159,7 +159,7 @@ def test_every_tab_stays_with_a_version_that_is_not_published(user, published):
     (published.folder / "more.csv").write_text("zone,total,size_1,size_2,size_4\nz1,7,7,0,0")
     (path := published.folder / "twice.toml").write_text(
         'extends = "popsyn.toml"\nname = "twice"\nmarginals.census.file = "more.csv"\n'
-        'zones.where = "zone = \'z1\'"'
+        "zones.where = \"zone = 'z1'\""
     )
     published.version = submit(published.conn, read_project(path))
     published.work()

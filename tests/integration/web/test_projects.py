@@ -6,7 +6,7 @@ from popsyn_db._pipeline.submit import check
 from popsyn_db._project.annotating import annotated
 from popsyn_db._project.read import read_project
 from tests.region import HOUSEHOLDS, TOTAL
-from tests.web import User, served, words
+from tests.web import User, field, served, words
 
 
 def marked(town):
@@ -34,3 +34,21 @@ def test_findings_go_stale_when_a_data_file_is_replaced(town):
         assert "marginals.csv has changed since this check" in page and "is ready" not in page
         town.configure(top="seed = 2")
         assert "The project file has changed" in words(user.page("check", project="popsyn.toml"))
+
+
+def test_a_run_is_replaced_by_another_project_only_when_asked(town):
+    town.run()
+    (town.folder / "other.toml").write_text('extends = "popsyn.toml"\nname = "town"\nseed = 2')
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        asked = user.submit("project", project="other.toml", then="run")
+        assert "Version 1 of that run is published, with 1 zone and 10 households" in words(asked)
+        assert (
+            "other.toml#L2" in asked.text and town.value("select count(*) from popsyn.status") == 1
+        )
+        ran = user.submit(
+            "project", project="other.toml", then="run", replaces=field(asked, "replaces")
+        )
+        assert "town version 2 published" in words(ran)
+        assert "is in use" not in words(user.page("check", project="other.toml"))
+        late = user.submit("project", project="popsyn.toml", then="run", replaces="town@1")
+        assert "made from another project, other.toml" in words(late)
