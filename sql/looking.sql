@@ -1,8 +1,18 @@
 -- What the web app reads of runs. The names in braces are one version's views.
 
 -- name: progress
-select run, version, percent, extract(epoch from time_left)::float8 as seconds_left
-from popsyn.progress;
+-- A worker holds a lock of the version during each step, and takes a moment between two steps.
+select run, version, extract(epoch from time_left)::float8 as seconds_left,
+    exists (
+        select from pg_locks
+        where locktype = 'advisory' and objsubid = 2 and classid::bigint = {lock_base} + s.version_id
+            and database = (select oid from pg_database where datname = current_database())
+    ) or exists (
+        select from popsyn.units u
+        where u.version_id = s.version_id and u.finished_at > now() - interval '3 seconds'
+    ) as has_worker
+from popsyn.progress
+join popsyn.status s using (run, version);
 
 -- name: columns
 select attname as name, quote_ident(attname) as quoted,

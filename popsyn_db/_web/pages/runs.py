@@ -9,8 +9,9 @@ from popsyn_db._common.errors import InputError
 from popsyn_db._common.fence import under
 from popsyn_db._pipeline import resuming
 from popsyn_db._project.read import FILE_NAME
+from popsyn_db._store import locks
 from popsyn_db._store.queries import execute
-from popsyn_db._store.status import FINISHED, statuses
+from popsyn_db._store.status import FINISHED, Status, statuses
 from popsyn_db._web.later import BRIEFLY, NotYet
 from popsyn_db._web.pages.projects import start_on_project
 from popsyn_db._web.site import Site
@@ -63,17 +64,24 @@ def _tasks_of(site: Site, run: str) -> list[Task]:
     return [task for task in site.tasks.newest_first() if task.about.get("run") == run]
 
 
-def _versions(visit: Visit, name: str | None) -> list[dict[str, Any]]:
-    progress = {(row.run, row.version): row for row in execute(visit.conn, "looking.progress")}
-    return [
-        status
-        | {
-            "name": f"{status['run']}@{status['version']}",
-            "is_finished": status["state"] in FINISHED,
-            "progress": progress.get((status["run"], status["version"])),
-        }
-        for status in statuses(visit.conn, name)
-    ]
+def _versions(visit: Visit, name: str | None) -> list[Status]:
+    rows = execute(visit.conn, "looking.progress", lock_base=locks.BASE)
+    progress = {(row.run, row.version): row for row in rows}
+    versions = statuses(visit.conn, name)
+    for one in versions:
+        one["name"], one["is_finished"] = f"{one['run']}@{one['version']}", one["state"] in FINISHED
+        one["progress"] = row = progress.get((one["run"], one["version"]))
+        if one["state"] == "working" and row and not row.has_worker:
+            one["state"] = _without_worker(visit.site, one["run"])
+    return versions
+
+
+def _without_worker(site: Site, run: str) -> str:
+    """Word the state of an unfinished version that no worker has in hand."""
+    states = [task.state for task in _tasks_of(site, run)]
+    if "working" in states:  # its workers are starting
+        return "working"
+    return "interrupted" if states[:1] == ["interrupted"] else "waiting"
 
 
 def task(visit: Visit) -> Response:
@@ -117,7 +125,7 @@ def retry(visit: Visit) -> Response:
         for last in _tasks_of(visit.site, name)[:1]:
             if last.state != "done":  # it is this task's work that goes on
                 about = last.about
-        return go_to("task", id=tasks.start("resume", f"Finish {name}", {"run": name}, **about).id)
+        return go_to("task", id=tasks.start("resume", f"Retry {name}", {"run": name}, **about).id)
     old = tasks.get(visit["task"])
     if old.kind in ("check", "run"):
         replaces = old.about.get("replaces", "")

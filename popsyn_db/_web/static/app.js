@@ -10,7 +10,8 @@ async function follow(part) {
       reply = await fetch(location.href, { redirect: "manual" });
     } catch {
       const message = "popsyn has stopped. Start it again and open its new link: your work is kept.";
-      return part.replaceChildren(element("p", { className: "refusal", role: "alert" }, message));
+      const stopped = element("p", { className: "refusal", role: "alert" }, message);
+      return (part.closest(".card") ?? part).replaceChildren(stopped); // with its notes and buttons
     }
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     const next = page.querySelector("[data-live]");

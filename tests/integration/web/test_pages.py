@@ -9,6 +9,7 @@ from popsyn_db._pipeline.submit import submit
 from popsyn_db._project.fenced import read_fenced
 from popsyn_db._project.read import read_project
 from popsyn_db._report.by_zone import Measure, measured
+from popsyn_db._store import locks
 from popsyn_db._store.status import finished_version
 from popsyn_db._web import kept
 from popsyn_db._web.later import Later, NotYet
@@ -124,7 +125,10 @@ def test_an_edit_is_saved_unless_the_file_has_moved_on(user, published):
 def test_a_run_from_elsewhere_is_cancelled_retried_and_compared(town):
     town.run().write(marginals="zone,total,size_1,size_2,size_4\nz1,12,6,6,0").submit()
     with served(town.folder, town.url) as server, closing(User(server.link)) as user:
-        assert "town working 0 of 1 zone" in words(user.get(""))
+        assert "waiting nobody is working on it" in words(user.get(""))
+        assert "Nobody is working on version 2" in words(user.get("run", params={"name": "town"}))
+        with locks.held(town.conn, locks.of_step(town.version, 0)):  # as a worker does
+            assert "working 0 of 1 zone" in words(user.get(""))
         assert "Version 2 was cancelled" in words(user.submit("cancel", run="town"))
         assert town.status["state"] == "cancelled"
         assert "version 2 published" in words(user.submit("retry", run="town"))
@@ -146,6 +150,15 @@ def test_work_that_was_cancelled_or_interrupted_is_kept_for_a_retry(town):
         found = user.submit("retry", task=second)
     assert "1 error" in words(found) and "has no column 'total'" in words(found)
     assert 'class="marked">total = {' in found.text
+
+
+def test_a_run_that_the_app_left_unfinished_is_interrupted_everywhere(town):
+    town.submit()
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        user.post("retry", data={"run": "town"})
+    with served(town.folder, town.url) as server, closing(User(server.link)) as user:
+        assert words(user.get("")).count("interrupted") == 2
+        assert "It was interrupted" in words(user.get("run", params={"name": "town"}))
 
 
 def test_slow_reading_does_not_hold_a_page_up():
