@@ -129,7 +129,10 @@ def test_a_run_from_elsewhere_is_cancelled_retried_and_compared(town):
         assert "Nobody is working on version 2" in words(user.get("run", params={"name": "town"}))
         with locks.held(town.conn, locks.of_step(town.version, 0)):  # as a worker does
             assert "working 0 of 1 zone" in words(user.get(""))
-        assert "Version 2 was cancelled" in words(user.submit("cancel", run="town"))
+        page = words(user.submit("cancel", run="town"))
+        assert "Version 2 was cancelled" in page and "Version 1 is still the published one" in page
+        assert "second version" not in page
+        assert "town published version 1 cancelled version 2 exact 10 16" in words(user.get(""))
         assert town.status["state"] == "cancelled"
         assert "version 2 published" in words(user.submit("retry", run="town"))
         compared = words(user.page("version", run="town@2", before="town@1"))
