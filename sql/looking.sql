@@ -59,5 +59,8 @@ from (
 order by records desc, v.value
 limit {most};
 
+-- name: has_boundaries
+select exists (select from {view});
+
 -- name: sizes
 select zone, households, persons from {view};

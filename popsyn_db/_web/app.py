@@ -40,6 +40,7 @@ _GET: dict[str, Page] = {
     "zone": looking.zone,
     "export": looking.export,
     "download": runs.download,
+    "download.zip": runs.download_all,
     "query": asking.query,
     "query.csv": asking.rows,
 }

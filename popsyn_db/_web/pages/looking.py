@@ -14,6 +14,7 @@ from popsyn_db._starting.importing.imported import plain_name
 from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import FINISHED, Version, finished_version, statuses
 from popsyn_db._web import kept
+from popsyn_db._web.export_form import obstacles
 from popsyn_db._web.jobs import REPORT
 from popsyn_db._web.later import NotYet
 from popsyn_db._web.pages.starting import EXPORTS, new_folder
@@ -104,7 +105,8 @@ def export(visit: Visit) -> Response:
         for task in visit.site.tasks.newest_first()
         if task.state == "done" and task.about.get("version") == _mark(version, values)
     ]
-    return visit.page("export.html", **values, formats=[*formats(), REPORT], earlier=earlier)
+    values |= {"formats": [*formats(), REPORT], "obstacles": obstacles(visit.conn, version)}
+    return visit.page("export.html", **values, earlier=earlier)
 
 
 def start_export(visit: Visit) -> Response:

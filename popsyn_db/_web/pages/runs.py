@@ -1,9 +1,11 @@
 """The list of runs, a run's versions, and the progress of tasks."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from starlette.responses import FileResponse, Response
+from starlette.responses import FileResponse, Response, StreamingResponse
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._common.fence import under
@@ -12,11 +14,13 @@ from popsyn_db._project.read import FILE_NAME
 from popsyn_db._store import locks
 from popsyn_db._store.queries import execute
 from popsyn_db._store.status import FINISHED, Status, statuses
+from popsyn_db._web.export_form import with_labels
 from popsyn_db._web.later import BRIEFLY, NotYet
 from popsyn_db._web.pages.projects import start_on_project
 from popsyn_db._web.site import Site
 from popsyn_db._web.tasks import Task
 from popsyn_db._web.visit import Visit, go_to
+from popsyn_db._web.zipping import zipped
 
 _RECENT_TASKS = 6
 
@@ -90,6 +94,9 @@ def task(visit: Visit) -> Response:
         return go_to("check", project=task.about["project"])
     if "version" in task.result:
         return go_to("version", run=task.result["version"])
+    if task.kind == "export":
+        task.failure = with_labels(task.failure)
+        task.messages = [(severity, with_labels(text)) for severity, text in task.messages]
     return visit.page("task.html", task=task, mapping=_mapping_to_mend(visit, task))
 
 
@@ -136,9 +143,24 @@ def retry(visit: Visit) -> Response:
 
 def download(visit: Visit) -> Response:
     task = visit.site.tasks.get(visit["task"])
-    if visit["file"] not in task.result.get("files", ()):
-        raise InputError(f"That export wrote no file {visit['file']!r}.")
-    file = under(visit.site.root, f"{task.orders['folder']}/{visit['file']}")
-    if not file.is_file():
-        raise InputError(f"{visit.site.name_of(file)} was moved or deleted. Export it again.")
+    file = _exported(visit.site, task, visit["file"])
     return FileResponse(file, filename=file.name, media_type="application/octet-stream")
+
+
+def download_all(visit: Visit) -> Response:
+    task = visit.site.tasks.get(visit["task"])
+    files = {name: _exported(visit.site, task, name) for name in task.result.get("files", ())}
+    if not files:
+        raise InputError("That task wrote no files.")
+    name = quote(Path(task.orders["folder"]).name)
+    headers = {"Content-Disposition": f"attachment; filename*=utf-8''{name}.zip"}
+    return StreamingResponse(zipped(files), headers=headers, media_type="application/zip")
+
+
+def _exported(site: Site, task: Task, name: str) -> Path:
+    if name not in task.result.get("files", ()):
+        raise InputError(f"That export wrote no file {name!r}.")
+    file = under(site.root, f"{task.orders['folder']}/{name}")
+    if not file.is_file():
+        raise InputError(f"{site.name_of(file)} was moved or deleted. Export it again.")
+    return file
