@@ -86,12 +86,13 @@ def current() -> Progress | None:
 
 def described(progress: Progress) -> str:
     """Word a stage's progress, as in "Loading the files: 40%, about 12 s left"."""
+    so_far = f"{progress.seconds:.0f} s so far"
     if not progress.total:
-        return f"{progress.doing}: {progress.seconds:.0f} s so far"
+        return f"{progress.doing}: {so_far}"
     done = f"{int(100 * progress.share)}%"
     if progress.noun:
         done = f"{progress.done:,.0f} of {progress.total:,.0f} {progress.noun}"
     if (left := progress.seconds_left) is None:
-        return f"{progress.doing}: {done}"
+        return f"{progress.doing}: {done}" + (f", {so_far}" if progress.seconds >= 1 else "")
     amount = f"{max(left, 1):.0f} s" if left < 100 else f"{left / 60:.0f} min"
     return f"{progress.doing}: {done}, about {amount} left"

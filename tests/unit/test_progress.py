@@ -11,6 +11,8 @@ def test_time_left_follows_the_pace_since_the_stage_was_resumed(monkeypatch):
     now = 0
     with progress.tracking("Fitting", 2000, done=400, noun="zones") as stage:
         assert described(stage) == "Fitting: 400 of 2,000 zones"
+        now = 4
+        assert described(stage) == "Fitting: 400 of 2,000 zones, 4 s so far"
         now, stage.done = 10, 800
         assert described(stage) == "Fitting: 800 of 2,000 zones, about 30 s left"
         now = 100
