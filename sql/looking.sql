@@ -59,8 +59,5 @@ from (
 order by records desc, v.value
 limit {most};
 
--- name: has_boundaries
-select exists (select from {view});
-
 -- name: sizes
 select zone, households, persons from {view};

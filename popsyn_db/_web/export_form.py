@@ -26,7 +26,7 @@ def obstacles(conn: Connection, version: Version) -> dict[str, str]:
         require_geo("This")
     except InputError as error:
         found |= dict.fromkeys(_NEED_BOUNDARIES, str(error))
-    if not scalar(conn, "looking.has_boundaries", view=version.view("boundaries")):
+    if not scalar(conn, "report.has_boundaries", view=version.view("boundaries")):
         found |= dict.fromkeys(_NEED_BOUNDARIES, "Needs a run with `zones.boundaries`")
     [row] = execute(conn, "runs.version", version=version.id)
     if not row.is_drawn:

@@ -38,7 +38,7 @@ def test_findings_go_stale_when_a_data_file_is_replaced(town):
 
 def test_a_run_is_replaced_by_another_project_only_when_asked(town):
     town.run()
-    (town.folder / "other.toml").write_text('extends = "popsyn.toml"\nname = "town"\nseed = 2')
+    (town.folder / "other.toml").write_text('extends = "popsyn.toml"\nname = "town"')
     with served(town.folder, town.url) as server, closing(User(server.link)) as user:
         asked = user.submit("project", project="other.toml", then="run")
         assert "Version 1 of that run is published, with 1 zone and 10 households" in words(asked)
@@ -48,7 +48,7 @@ def test_a_run_is_replaced_by_another_project_only_when_asked(town):
         ran = user.submit(
             "project", project="other.toml", then="run", replaces=field(asked, "replaces")
         )
-        assert "town version 2 published" in words(ran)
+        assert "town version 1 published" in words(ran)
         assert "is in use" not in words(user.page("check", project="other.toml"))
-        late = user.submit("project", project="popsyn.toml", then="run", replaces="town@1")
+        late = user.submit("project", project="popsyn.toml", then="run", replaces="town@9")
         assert "made from another project, other.toml" in words(late)
