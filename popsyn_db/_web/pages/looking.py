@@ -7,6 +7,7 @@ from starlette.responses import Response
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._export.export import formats
+from popsyn_db._export.obstacles import obstacles
 from popsyn_db._report import by_zone
 from popsyn_db._report.zone_detail import PAGE_ROWS, zone_detail
 from popsyn_db._report.zone_map import Layer, map_of
@@ -14,7 +15,6 @@ from popsyn_db._starting.importing.imported import plain_name
 from popsyn_db._store.queries import Connection, execute
 from popsyn_db._store.status import FINISHED, Version, finished_version, statuses
 from popsyn_db._web import kept
-from popsyn_db._web.export_form import obstacles
 from popsyn_db._web.jobs import REPORT
 from popsyn_db._web.later import NotYet
 from popsyn_db._web.pages.starting import EXPORTS, new_folder

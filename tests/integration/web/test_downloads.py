@@ -8,8 +8,9 @@ import pytest
 
 from popsyn_db._common.errors import InputError
 from popsyn_db._export.export import export
+from popsyn_db._export.obstacles import obstacles
 from popsyn_db._store.status import finished_version
-from popsyn_db._web.export_form import obstacles, with_labels
+from popsyn_db._web.export_form import with_labels
 from tests.web import words
 
 

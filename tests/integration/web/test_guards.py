@@ -6,6 +6,7 @@ import sys
 import tempfile
 import webbrowser
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from urllib.request import url2pathname
 
@@ -25,15 +26,17 @@ OUTSIDE = "outside the folder that popsyn serves"
 
 
 def link_to(target, link):
-    try:
+    with suppress(OSError):
         link.symlink_to(target)
-    except OSError:
+    if not link.is_symlink():  # Wine reports success, and makes none
         pytest.skip("this user may not make symbolic links")
 
 
 def test_it_listens_on_the_loopback_address_only(user):
     port = user.base_url.port
     ours = [one for one in psutil.Process().net_connections() if one.status == "LISTEN"]
+    if not ours and sys.platform == "win32":
+        pytest.skip("Wine does not say which process listens")
     assert [one.laddr.ip for one in ours if one.laddr.port == port] == ["127.0.0.1"]
 
 
@@ -101,23 +104,25 @@ def test_pages_and_errors_have_the_policy(user):
         assert "frame-ancestors 'none'" in policy
 
 
-def test_no_page_takes_a_path_out_of_the_folder(user, published):
+@pytest.mark.parametrize("folder", ["..", "OUTER", "way_out", "a/../.."])
+def test_no_page_takes_a_path_out_of_the_folder(user, published, folder):
     outer = published.folder.parent
     (outer / "other.toml").write_text("# classified")
-    link_to(outer, published.folder / "way_out")
-    link_to(outer / "secret.csv", published.folder / "linked.csv")
-    before = sorted(outer.iterdir())
-    for folder in ("..", str(outer), "way_out", "a/../.."):
-        project = f"{folder}/other.toml"
-        replies = [user.page(page, project=project) for page in ("project", "check", "controls")]
-        replies += [
-            user.page("files", folder=folder),
-            user.submit("files", folder=folder),
-            user.submit("project", project=project, text="x"),
-            user.submit("import", source=folder),
-            user.submit("upload", [("files", ("new.csv", b"a"))], folder=folder),
-        ]
-        assert all(OUTSIDE in words(reply) for reply in replies)
+    if folder == "way_out":
+        link_to(outer, published.folder / "way_out")
+        link_to(outer / "secret.csv", published.folder / "linked.csv")
+    before, folder = sorted(outer.iterdir()), folder.replace("OUTER", str(outer))
+    project = f"{folder}/other.toml"
+    replies = [user.page(page, project=project) for page in ("project", "check", "controls")]
+    replies += [
+        user.page("files", folder=folder),
+        user.submit("files", folder=folder),
+        user.submit("files", folder=".", project=project),
+        user.submit("project", project=project, text="x"),
+        user.submit("import", source=folder),
+        user.submit("upload", [("files", ("new.csv", b"a"))], folder=folder),
+    ]
+    assert all(OUTSIDE in words(reply) for reply in replies)
     listing = words(user.page("files", folder="."))
     assert "households.csv" in listing and "classified" not in listing
     assert "way_out" not in user.page("").text
@@ -179,7 +184,8 @@ def test_an_upload_over_the_stated_limit_is_refused(user):
 )
 def test_a_project_names_only_files_in_the_folder(user, published, keys, named):
     keys = keys.replace("OUTER", published.folder.parent.as_posix())
-    (published.folder / "bad.toml").write_text(f'name = "bad"\nextends = "popsyn.toml"\n{keys}')
+    text = f'name = "bad"\nextends = "popsyn.toml"\n{keys}'
+    (published.folder / "bad.toml").write_text(text, encoding="utf-8")
     for then in ("check", "run"):
         reply = user.submit("project", project="bad.toml", then=then)
         assert named in words(reply) and "1 error" in words(reply)
